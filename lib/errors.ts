@@ -1,0 +1,49 @@
+export type ErrorCode =
+  | 'LEVEL_ABORTED'
+  | 'LEVEL_CORRUPTION'
+  | 'LEVEL_DATABASE_NOT_OPEN'
+  | 'LEVEL_INVALID_KEY'
+  | 'LEVEL_INVALID_VALUE'
+  | 'LEVEL_IO_ERROR'
+  | 'LEVEL_LOCKED'
+  | 'LEVEL_NOT_SUPPORTED'
+  | 'LEVEL_SNAPSHOT_NOT_OPEN'
+  | 'ZONE_FORMAT'
+  | 'ZONE_NO_SPACE'
+  | 'ZONE_READ_ONLY'
+
+/** Programs act on the code; the message gives people the cause and the remedy. */
+export class StoreError extends Error {
+  readonly code: ErrorCode
+
+  constructor(code: ErrorCode, message: string, options?: ErrorOptions) {
+    super(message, options)
+    this.code = code
+  }
+}
+
+export function corruption(what: string): StoreError {
+  return new StoreError('LEVEL_CORRUPTION', `The store is damaged: ${what}. Restore it from a copy.`)
+}
+
+export function badOption(name: string, allowed: string, given: unknown): StoreError {
+  const shown = typeof given === 'string' ? `'${given.slice(0, 40)}'` : describe(given)
+  return new StoreError('LEVEL_NOT_SUPPORTED', `Option '${name}' must be ${allowed}, not ${shown}`)
+}
+
+/** The `code` of a thrown value: ours, abstract-level's or the system's. */
+export function codeOf(error: unknown): string | undefined {
+  const code: unknown = (error as { code?: unknown } | null | undefined)?.code
+  return typeof code === 'string' ? code : undefined
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error)
+}
+
+function describe(value: unknown): string {
+  if (typeof value === 'function') return 'a function'
+  if (Array.isArray(value)) return 'an array'
+  if (typeof value === 'bigint') return `${value}n`
+  return typeof value === 'object' && value !== null ? 'this object' : String(value)
+}

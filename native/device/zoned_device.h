@@ -1,0 +1,78 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "base/bytes.h"
+
+namespace zone_level {
+
+using ZoneId = uint32_t;
+
+// lib/addon.ts mirrors the order of these three enums.
+enum class IoClass : uint8_t { kRead, kLog, kFlush, kCompaction, kCleaning, kPrefetch, kMetadata };
+enum class ZoneState : uint8_t {
+  kEmpty,
+  kOpen,
+  kClosed,
+  kFull,
+  kConventional,
+  kReadOnly,
+  kOffline
+};
+enum class ZoneCommand : uint8_t { kOpen, kClose, kFinish, kReset };
+
+inline constexpr size_t kIoClassCount = static_cast<size_t>(IoClass::kMetadata) + 1;
+
+struct Geometry {
+  uint32_t zone_count = 0;
+  uint64_t zone_size = 0;
+  uint64_t zone_capacity = 0;  // Of most sequential zones; the last may be shorter.
+  uint32_t block_size = 0;
+  uint32_t max_open_zones = 0;    // 0: no limit.
+  uint32_t max_active_zones = 0;  // 0: no limit.
+};
+
+struct ZoneReport {
+  ZoneState state = ZoneState::kEmpty;
+  uint64_t capacity = 0;
+  // Bytes before the write pointer. A full, read-only or conventional zone has no pointer to trust
+  // and reports its capacity; an offline one reports 0.
+  uint64_t written = 0;
+};
+
+// A device whose zones are written in order and erased whole. Offsets count from a zone's start.
+// Every method may be called from any thread, and throws Error on failure.
+class ZonedDevice {
+ public:
+  ZonedDevice() = default;
+  ZonedDevice(const ZonedDevice&) = delete;
+  ZonedDevice& operator=(const ZonedDevice&) = delete;
+  virtual ~ZonedDevice() = default;
+
+  virtual const Geometry& geometry() const = 0;
+
+  // The zones in order. Empty zones at the end may be left out.
+  virtual std::vector<ZoneReport> Report() = 0;
+
+  // Writes at `offset`, which must be the write pointer. `data` is page-aligned, a whole number of
+  // blocks, and fits the zone's capacity. One append or command per zone at a time. After a
+  // failure, part of `data` may have been written.
+  virtual void Append(ZoneId zone, uint64_t offset, Bytes data, IoClass io_class) = 0;
+
+  // Fills `out` from any range within the zone's capacity; neither needs alignment. Bytes that were
+  // never written read as anything.
+  virtual void Read(ZoneId zone, uint64_t offset, std::span<char> out, IoClass io_class) = 0;
+
+  // As Read, but returns false rather than wait for the device or for a thread that does.
+  virtual bool TryRead(ZoneId zone, uint64_t offset, std::span<char> out, IoClass io_class) = 0;
+
+  // Makes finished appends to `zones`, and every finished reset, survive a power cut.
+  virtual void Sync(std::span<const ZoneId> zones) = 0;
+
+  virtual void Manage(ZoneCommand command, ZoneId zone) = 0;
+};
+
+}  // namespace zone_level
