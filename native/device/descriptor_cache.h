@@ -1,0 +1,53 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <mutex>
+#include <vector>
+
+#include "base/file_descriptor.h"
+#include "device/zoned_device.h"
+
+namespace zone_level {
+
+// Keeps a file open for as long as it is held, even once the cache has let go.
+using SharedFile = std::shared_ptr<const FileDescriptor>;
+
+// The open files of at most `limit` zones, replaced by the clock algorithm. Thread-safe. No file is
+// opened or closed under its lock, so Find never waits for the disk.
+class DescriptorCache {
+ public:
+  explicit DescriptorCache(size_t limit) : limit_(limit) {}
+
+  // Null if the zone's file is not cached. Does not allocate.
+  SharedFile Find(ZoneId zone);
+
+  // Take epoch() before opening `file`. If a zone was forgotten since, `file` may be one that no
+  // longer exists, and is not kept.
+  uint64_t epoch();
+  void Insert(ZoneId zone, const SharedFile& file, uint64_t epoch);
+
+  // Call this after unlinking the zone's file.
+  void Forget(ZoneId zone);
+
+ private:
+  struct Slot {
+    SharedFile file;
+    ZoneId zone = 0;
+    bool used = false;  // Since the hand last passed.
+  };
+  static constexpr uint32_t kNoSlot = UINT32_MAX;
+
+  uint32_t PickSlot();  // Needs mutex_.
+
+  const size_t limit_;
+  std::mutex mutex_;  // Guards the rest.
+  std::vector<Slot> slots_;
+  std::vector<uint32_t> free_slots_;
+  std::vector<uint32_t> slot_of_zone_;  // Up to the highest zone seen.
+  uint32_t hand_ = 0;
+  uint64_t epoch_ = 0;
+};
+
+}  // namespace zone_level

@@ -1,0 +1,33 @@
+#include "device/device_lock.h"
+
+#include <sys/file.h>
+
+#include <cerrno>
+#include <thread>
+#include <utility>
+
+#include "base/error.h"
+
+namespace zone_level {
+
+DeviceLock::DeviceLock(FileDescriptor file, const std::string& path, Access access,
+                       std::chrono::milliseconds patience)
+    : file_(std::move(file)) {
+  if (access == Access::kInspect) return;
+  const int mode = access == Access::kReadWrite ? LOCK_EX : LOCK_SH;
+  const auto deadline = std::chrono::steady_clock::now() + patience;
+  while (::flock(file_.get(), mode | LOCK_NB) != 0) {
+    const int error = errno;
+    if (error == EINTR) continue;
+    if (error != EWOULDBLOCK) ThrowSystemError("lock " + path, error);
+    if (std::chrono::steady_clock::now() >= deadline) {
+      throw Error(ErrorCode::kLocked, path + " is already open. Close it there first.", error);
+    }
+    std::this_thread::sleep_for(std::chrono::milliseconds(10));
+  }
+}
+
+// Closing is not enough: a child between fork and exec shares the descriptor, and so the lock.
+DeviceLock::~DeviceLock() { ::flock(file_.get(), LOCK_UN); }
+
+}  // namespace zone_level

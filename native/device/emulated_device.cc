@@ -1,0 +1,177 @@
+// Zones in a directory. A file's length is its zone's write pointer, so there is no other state to
+// keep in step with the data.
+
+#include <sys/uio.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <atomic>
+#include <cerrno>
+
+#include "base/error.h"
+#include "device/file_io.h"
+#include "device/open_device.h"
+#include "device/request_checks.h"
+#include "device/zone_files.h"
+#include "device/zone_rules.h"
+
+namespace zone_level {
+namespace {
+
+// As null_blk, so that nothing comes to rely on zeros.
+constexpr char kUnwrittenByte = '\xff';
+
+// Ends a change begun in ZoneRules, however its I/O turns out.
+class ZoneChange {
+ public:
+  ZoneChange(ZoneRules& rules, ZoneId zone, uint64_t written)
+      : rules_(rules), zone_(zone), written_(written) {}
+  ZoneChange(const ZoneChange&) = delete;
+  ZoneChange& operator=(const ZoneChange&) = delete;
+  ~ZoneChange() { rules_.End(zone_, written_); }
+
+  uint64_t written() const { return written_; }
+  void set_written(uint64_t written) { written_ = written; }
+
+ private:
+  ZoneRules& rules_;
+  ZoneId zone_;
+  uint64_t written_;
+};
+
+bool SetLength(const FileDescriptor& file, uint64_t length) {
+  return TEMP_FAILURE_RETRY(::ftruncate(file.get(), static_cast<off_t>(length))) == 0;
+}
+
+class EmulatedDevice final : public ZonedDevice {
+ public:
+  EmulatedDevice(const std::string& directory, const Geometry& geometry, Access access,
+                 uint32_t max_open_files)
+      : geometry_(geometry),
+        access_(access),
+        files_(directory, access, max_open_files),
+        rules_(geometry),
+        in_memory_(files_.InMemory()) {
+    // A crash can leave part of a block, which the next append overwrites.
+    files_.List(geometry_.zone_count, [this](ZoneId zone, uint64_t length) {
+      rules_.Restore(zone,
+                     std::min(RoundDown(length, geometry_.block_size), geometry_.zone_capacity));
+    });
+  }
+
+  const Geometry& geometry() const override { return geometry_; }
+
+  std::vector<ZoneReport> Report() override { return rules_.Report(); }
+
+  void Append(ZoneId zone, uint64_t offset, Bytes data, IoClass /*io_class*/) override {
+    CheckWritable("write", zone, access_);
+    CheckZone("write", zone, geometry_);
+    CheckAppend(zone, offset, data, geometry_.zone_capacity, geometry_.block_size);
+    if (data.empty()) return;
+
+    rules_.BeginAppend(zone, offset);
+    ZoneChange change(rules_, zone, offset);
+    const SharedFile file = FileToExtend(zone, offset);
+    const Transfer transfer = WriteAt(file->get(), offset, data);
+    // A failed append is taken back. If even that fails, the pointer follows the file's length.
+    if (transfer.error == 0 || !SetLength(*file, offset)) {
+      change.set_written(offset + RoundDown(transfer.bytes, geometry_.block_size));
+    }
+    if (transfer.error != 0) ThrowZoneError("write", zone, transfer.error);
+  }
+
+  void Read(ZoneId zone, uint64_t offset, std::span<char> out, IoClass /*io_class*/) override {
+    CheckZone("read", zone, geometry_);
+    CheckRead(zone, offset, out.size(), geometry_.zone_capacity);
+    Transfer transfer;
+    if (const SharedFile file = files_.Open(zone)) transfer = ReadAt(file->get(), offset, out);
+    if (transfer.error != 0) ThrowZoneError("read", zone, transfer.error);
+    std::ranges::fill(out.subspan(transfer.bytes), kUnwrittenByte);
+  }
+
+  // A short read may mean the file's end or a page that is not cached. Read can tell, and it
+  // reports errors too.
+  bool TryRead(ZoneId zone, uint64_t offset, std::span<char> out, IoClass /*io_class*/) override {
+    CheckZone("read", zone, geometry_);
+    CheckRead(zone, offset, out.size(), geometry_.zone_capacity);
+    if (!has_nowait_.load(std::memory_order_relaxed)) return false;
+    const SharedFile file = files_.Cached(zone);
+    if (!file) return false;
+    if (in_memory_) return ReadAt(file->get(), offset, out).bytes == out.size();
+
+    const iovec range{out.data(), out.size()};
+    const ssize_t count = ::preadv2(file->get(), &range, 1, static_cast<off_t>(offset), RWF_NOWAIT);
+    if (count < 0 && (errno == EOPNOTSUPP || errno == ENOSYS)) has_nowait_ = false;
+    return count == static_cast<ssize_t>(out.size());
+  }
+
+  void Sync(std::span<const ZoneId> zones) override {
+    if (access_ != Access::kReadWrite) return;
+    for (const ZoneId zone : zones) {
+      CheckZone("sync", zone, geometry_);
+      const SharedFile file = files_.Open(zone);
+      if (file && TEMP_FAILURE_RETRY(::fdatasync(file->get())) != 0) {
+        ThrowZoneError("sync", zone, errno);
+      }
+    }
+    files_.SyncDirectory();
+  }
+
+  void Manage(ZoneCommand command, ZoneId zone) override {
+    CheckWritable(VerbOf(command), zone, access_);
+    CheckZone(VerbOf(command), zone, geometry_);
+    switch (command) {
+      case ZoneCommand::kOpen:
+        return rules_.Open(zone);
+      case ZoneCommand::kClose:
+        return rules_.Close(zone);
+      case ZoneCommand::kFinish:
+        return Finish(zone);
+      case ZoneCommand::kReset:
+        return Reset(zone);
+    }
+  }
+
+ private:
+  void Finish(ZoneId zone) {
+    ZoneChange change(rules_, zone, rules_.BeginFinish(zone));
+    if (change.written() == geometry_.zone_capacity) return;
+    const SharedFile file = FileToExtend(zone, change.written());
+    if (!SetLength(*file, geometry_.zone_capacity)) ThrowZoneError("finish", zone, errno);
+    change.set_written(geometry_.zone_capacity);
+  }
+
+  void Reset(ZoneId zone) {
+    ZoneChange change(rules_, zone, rules_.BeginReset(zone));
+    files_.Remove(zone);
+    change.set_written(0);
+  }
+
+  SharedFile FileToExtend(ZoneId zone, uint64_t written) {
+    SharedFile file = written == 0 ? files_.Create(zone) : files_.Open(zone);
+    if (!file) ThrowCorruption("the file of zone " + std::to_string(zone) + " has gone");
+    return file;
+  }
+
+  const Geometry geometry_;
+  const Access access_;
+  ZoneFiles files_;
+  ZoneRules rules_;
+  const bool in_memory_;
+  std::atomic<bool> has_nowait_ = true;  // Until the file system says otherwise.
+};
+
+}  // namespace
+
+std::unique_ptr<ZonedDevice> OpenEmulatedDevice(const std::string& directory,
+                                                const Geometry& geometry, Access access,
+                                                uint32_t max_open_files) {
+  if (geometry.block_size == 0 || geometry.zone_capacity == 0 ||
+      geometry.zone_capacity % geometry.block_size != 0 ||
+      geometry.zone_capacity > geometry.zone_size) {
+    ThrowInvalidArgument("A zone's capacity must be whole blocks, and at most its size");
+  }
+  return std::make_unique<EmulatedDevice>(directory, geometry, access, max_open_files);
+}
+
+}  // namespace zone_level

@@ -1,0 +1,39 @@
+#include "device/file_io.h"
+
+#include <unistd.h>
+
+#include <cerrno>
+
+namespace zone_level {
+
+Transfer ReadAt(int descriptor, uint64_t position, std::span<char> out) {
+  size_t done = 0;
+  while (done < out.size()) {
+    const ssize_t count = ::pread(descriptor, out.data() + done, out.size() - done,
+                                  static_cast<off_t>(position + done));
+    if (count == 0) break;
+    if (count > 0) {
+      done += count;
+    } else if (errno != EINTR) {
+      return {done, errno};
+    }
+  }
+  return {done, 0};
+}
+
+Transfer WriteAt(int descriptor, uint64_t position, Bytes data) {
+  size_t done = 0;
+  while (done < data.size()) {
+    const ssize_t count = ::pwrite(descriptor, data.data() + done, data.size() - done,
+                                   static_cast<off_t>(position + done));
+    if (count == 0) return {done, EIO};
+    if (count > 0) {
+      done += count;
+    } else if (errno != EINTR) {
+      return {done, errno};
+    }
+  }
+  return {done, 0};
+}
+
+}  // namespace zone_level

@@ -1,0 +1,169 @@
+// A zoned block device, through direct I/O. The device keeps the write pointers and enforces its
+// limits; only what it would get wrong is checked here.
+
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <chrono>
+#include <map>
+
+#include "base/buffer.h"
+#include "base/error.h"
+#include "device/device_lock.h"
+#include "device/file_io.h"
+#include "device/open_device.h"
+#include "device/queue_limits.h"
+#include "device/request_checks.h"
+#include "device/zone_ioctls.h"
+
+namespace zone_level {
+namespace {
+
+// udev takes a shared lock to probe a device each time that a writer closes it.
+constexpr std::chrono::milliseconds kUdevPatience{1000};
+
+FileDescriptor OpenBlockDevice(const std::string& path, Access access) {
+  const int mode = access == Access::kReadWrite ? O_RDWR | O_EXCL : O_RDONLY;
+  FileDescriptor file(TEMP_FAILURE_RETRY(::open(path.c_str(), mode | O_DIRECT | O_CLOEXEC)));
+  if (file.valid()) return file;
+  const int error = errno;
+  if (error != EBUSY) ThrowSystemError("open " + path, error);
+  throw Error(ErrorCode::kLocked, path + " is mounted or in use. Unmount or close it first.",
+              error);
+}
+
+uint64_t CommonestCapacity(const std::vector<ZoneReport>& zones, uint64_t zone_size) {
+  std::map<uint64_t, uint32_t, std::greater<>> counts;  // A tie goes to the larger.
+  for (const ZoneReport& zone : zones) {
+    if (zone.state != ZoneState::kConventional && zone.state != ZoneState::kOffline) {
+      ++counts[zone.capacity];
+    }
+  }
+  const auto commonest =
+      std::max_element(counts.begin(), counts.end(),
+                       [](const auto& a, const auto& b) { return a.second < b.second; });
+  return commonest == counts.end() ? zone_size : commonest->first;
+}
+
+class KernelDevice final : public ZonedDevice {
+ public:
+  KernelDevice(const std::string& path, Access access, const QueueLimits& limits)
+      : access_(access),
+        file_(OpenBlockDevice(path, access), path, access, kUdevPatience),
+        ioctls_(file_.descriptor(), path) {
+    const std::vector<ZoneReport> zones = ioctls_.Report(0, ioctls_.zone_count());
+    capacities_.reserve(zones.size());
+    for (const ZoneReport& zone : zones) capacities_.push_back(zone.capacity);
+    geometry_ = {
+        .zone_count = ioctls_.zone_count(),
+        .zone_size = ioctls_.zone_size(),
+        .zone_capacity = CommonestCapacity(zones, ioctls_.zone_size()),
+        .block_size = std::max(ioctls_.logical_block_size(), limits.write_granularity),
+        .max_open_zones = limits.max_open_zones,
+        .max_active_zones = limits.max_active_zones,
+    };
+    max_transfer_bytes_ = std::max<size_t>(
+        RoundDown(limits.max_transfer_bytes, geometry_.block_size), geometry_.block_size);
+  }
+
+  const Geometry& geometry() const override { return geometry_; }
+
+  std::vector<ZoneReport> Report() override { return ioctls_.Report(0, geometry_.zone_count); }
+
+  // A conventional zone has no write pointer, so there this writes at any aligned offset.
+  void Append(ZoneId zone, uint64_t offset, Bytes data, IoClass /*io_class*/) override {
+    CheckWritable("write", zone, access_);
+    CheckZone("write", zone, geometry_);
+    CheckAppend(zone, offset, data, capacities_[zone], geometry_.block_size);
+    for (size_t done = 0; done < data.size(); done += max_transfer_bytes_) {
+      const Transfer transfer = WriteAt(file_.descriptor(), PositionOf(zone, offset + done),
+                                        data.substr(done, max_transfer_bytes_));
+      if (transfer.error == 0) continue;
+      ioctls_.Resynchronize(zone);
+      // From a device, ENOSPC does not mean that freeing disk space would help.
+      ThrowZoneError("write", zone, transfer.error == ENOSPC ? EIO : transfer.error);
+    }
+  }
+
+  void Read(ZoneId zone, uint64_t offset, std::span<char> out, IoClass /*io_class*/) override {
+    CheckZone("read", zone, geometry_);
+    CheckRead(zone, offset, out.size(), capacities_[zone]);
+    const uint32_t block_size = geometry_.block_size;
+    if (offset % block_size == 0 && out.size() % block_size == 0 &&
+        reinterpret_cast<uintptr_t>(out.data()) % kPageSize == 0) {
+      return ReadBlocks(zone, offset, out);
+    }
+
+    PageBuffer bounce;
+    while (!out.empty()) {
+      const size_t skipped = offset % block_size;
+      const size_t wanted = std::min(out.size(), max_transfer_bytes_ - skipped);
+      bounce.Resize(RoundUp(skipped + wanted, block_size));
+      ReadBlocks(zone, offset - skipped, bounce.span());
+      PutBytes(out.data(), bounce.view().substr(skipped, wanted));
+      offset += wanted;
+      out = out.subspan(wanted);
+    }
+  }
+
+  // Direct I/O always waits for the device.
+  bool TryRead(ZoneId /*zone*/, uint64_t /*offset*/, std::span<char> /*out*/,
+               IoClass /*io_class*/) override {
+    return false;
+  }
+
+  // A device flushes its cache whole.
+  void Sync(std::span<const ZoneId> /*zones*/) override {
+    if (access_ != Access::kReadWrite) return;
+    if (TEMP_FAILURE_RETRY(::fdatasync(file_.descriptor())) == 0) return;
+    const int error = errno;
+    ThrowSystemError("flush the device's cache", error);
+  }
+
+  void Manage(ZoneCommand command, ZoneId zone) override {
+    CheckWritable(VerbOf(command), zone, access_);
+    CheckZone(VerbOf(command), zone, geometry_);
+    ioctls_.Manage(command, zone);
+  }
+
+ private:
+  uint64_t PositionOf(ZoneId zone, uint64_t offset) const {
+    return zone * geometry_.zone_size + offset;
+  }
+
+  // The kernel may split this as it likes: reads have no order to keep.
+  void ReadBlocks(ZoneId zone, uint64_t offset, std::span<char> out) const {
+    const Transfer transfer = ReadAt(file_.descriptor(), PositionOf(zone, offset), out);
+    if (transfer.error != 0) ThrowZoneError("read", zone, transfer.error);
+    if (transfer.bytes != out.size()) ThrowZoneError("read", zone, EIO, "the device has shrunk");
+  }
+
+  const Access access_;
+  const DeviceLock file_;
+  const ZoneIoctls ioctls_;
+  // These never change after construction.
+  Geometry geometry_;
+  std::vector<uint64_t> capacities_;
+  size_t max_transfer_bytes_ = 0;
+};
+
+}  // namespace
+
+std::unique_ptr<ZonedDevice> OpenKernelDevice(const std::string& path, Access access) {
+  struct stat status {};
+  if (::stat(path.c_str(), &status) != 0) {
+    const int error = errno;
+    ThrowSystemError("open " + path, error);
+  }
+  // Checked before opening, which can block on a pipe or rewind a tape.
+  if (!S_ISBLK(status.st_mode)) {
+    throw Error(ErrorCode::kNotZoned,
+                path + " is not a block device. Name a zoned one, such as /dev/nvme0n2.");
+  }
+  return std::make_unique<KernelDevice>(path, access, ReadQueueLimits(status.st_rdev));
+}
+
+}  // namespace zone_level
