@@ -1,0 +1,120 @@
+// What an emulator's directory holds, and how it is made and removed.
+import { mkdir, open, readdir, rmdir, stat, unlink } from 'node:fs/promises'
+import { dirname, join, resolve } from 'node:path'
+import { Access } from '../addon.js'
+import { codeOf, corruption, StoreError } from '../errors.js'
+import type { Geometry } from '../model/geometry.js'
+import { emulatorGeometry } from './emulator-options.js'
+import {
+  GEOMETRY_DRAFT,
+  GEOMETRY_FILE,
+  readGeometryFile,
+  writeGeometryFile,
+} from './geometry-file.js'
+import { kindOfLocation, unlessMissing } from './location.js'
+import { withNative } from './native-device.js'
+import { explainFailure } from './open-errors.js'
+
+export const RING_FILE = 'ring'
+const ZONE_FILE = /^zone-\d{6,7}$/
+/** A directory with nothing but these is as good as empty. */
+const HARMLESS_FILES = [GEOMETRY_DRAFT, 'lost+found']
+
+type Contents =
+  { kind: 'nothing' } | { kind: 'store'; geometry: Geometry } | { kind: 'damaged'; problem: string }
+
+/** The geometry of the store in `directory`, or undefined if there is room to make one. */
+export async function findGeometry(directory: string): Promise<Geometry | undefined> {
+  const contents = await examine(directory)
+  if (contents.kind === 'damaged') throw corruption(contents.problem)
+  return contents.kind === 'store' ? contents.geometry : undefined
+}
+
+/** Makes `directory`, which is absolute, and any missing parents, durably. */
+export async function makeDirectory(directory: string): Promise<void> {
+  const first = await mkdir(directory, { recursive: true })
+  if (first === undefined) return
+  for (let made = directory; made.length >= first.length; made = dirname(made)) {
+    await syncDirectory(dirname(made))
+  }
+}
+
+/** Turns a directory into a store. The caller holds its lock. */
+export async function createEmulator(directory: string, geometry: Geometry): Promise<void> {
+  await writeGeometryFile(directory, geometry)
+  await syncDirectory(directory)
+}
+
+/** Removes an emulated store, damaged or not, and its directory unless that holds other files. */
+export async function destroyEmulator(location: string): Promise<void> {
+  try {
+    if ((await kindOfLocation(location)) === 'kernel') {
+      throw new StoreError('ZONE_FORMAT', `${location} is a device. Format it to erase it.`)
+    }
+    const directory = resolve(location)
+    if ((await unlessMissing(stat(directory))) === undefined) return
+    await examine(directory)
+    await withNative(async (native) => {
+      // A device without zones takes the lock and looks at no file.
+      const noZones = { ...emulatorGeometry({}), zones: 0 }
+      await native.openEmulator(directory, noZones, Access.readWrite, 1)
+      await removeOurFiles(directory)
+      // It may hold other files, or be a mount point or a link. The store is gone all the same.
+      await rmdir(directory).catch(() => {})
+    })
+  } catch (error) {
+    throw await explainFailure(error, location)
+  }
+}
+
+/** Throws ZONE_FORMAT if the directory holds something else. A sound store is never listed. */
+async function examine(directory: string): Promise<Contents> {
+  let geometry = await readGeometryFile(directory)
+  if (typeof geometry === 'object') return { kind: 'store', geometry }
+
+  const names = (await listDirectory(directory)).filter((name) => !HARMLESS_FILES.includes(name))
+  if (names.length === 0) return { kind: 'nothing' }
+
+  // Another opener may have made the store since we first looked.
+  geometry = await readGeometryFile(directory)
+  if (typeof geometry === 'object') return { kind: 'store', geometry }
+
+  if (names.some((name) => ZONE_FILE.test(name)) || names.every((name) => name === GEOMETRY_FILE)) {
+    return { kind: 'damaged', problem: `${join(directory, GEOMETRY_FILE)} is ${geometry}` }
+  }
+  throw foreignDirectory(directory, names)
+}
+
+function foreignDirectory(directory: string, names: string[]): StoreError {
+  const isLevelDb = names.includes('CURRENT') && names.some((name) => /^MANIFEST-\d+$/.test(name))
+  const message = isLevelDb
+    ? `${directory} holds a LevelDB or RocksDB database, whose format differs from zone-level's. ` +
+      'Use another directory, and copy the entries across.'
+    : `${directory} is not a zone-level store: it holds other files, such as '${names[0]}'. ` +
+      'Use an empty or new directory.'
+  return new StoreError('ZONE_FORMAT', message)
+}
+
+/** The geometry goes last, so that an interrupted removal leaves a directory known to be ours. */
+async function removeOurFiles(directory: string): Promise<void> {
+  const zoneFiles = (await listDirectory(directory)).filter((name) => ZONE_FILE.test(name))
+  for (const name of [RING_FILE, ...zoneFiles, GEOMETRY_DRAFT, GEOMETRY_FILE]) {
+    await unlessMissing(unlink(join(directory, name)))
+  }
+}
+
+async function listDirectory(directory: string): Promise<string[]> {
+  return (await unlessMissing(readdir(directory))) ?? []
+}
+
+async function syncDirectory(directory: string): Promise<void> {
+  const handle = await open(directory, 'r')
+  try {
+    await handle.sync()
+  } catch (error) {
+    // This file system has no way to sync a directory.
+    if (codeOf(error) !== 'EINVAL') throw error
+  } finally {
+    await handle.close()
+  }
+}

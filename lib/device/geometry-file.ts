@@ -1,0 +1,81 @@
+// The file that makes a directory an emulated device: one line of JSON, written once.
+import { open, readFile, rename, stat } from 'node:fs/promises'
+import { join } from 'node:path'
+import { addon } from '../addon.js'
+import { codeOf, StoreError } from '../errors.js'
+import type { Geometry } from '../model/geometry.js'
+import { KiB } from '../model/units.js'
+import { checkEmulatorOptions, emulatorGeometry, emulatorOptionsOf } from './emulator-options.js'
+
+export const GEOMETRY_FILE = 'geometry'
+/** What a creation that crashed can leave behind. */
+export const GEOMETRY_DRAFT = 'geometry.tmp'
+
+const FORMAT = 1
+const MAGIC = 'zone-level emulator'
+const MAX_FILE_BYTES = 64 * KiB
+
+/** Throws ZONE_FORMAT if a later version wrote the file. */
+export async function readGeometryFile(
+  directory: string,
+): Promise<Geometry | 'missing' | 'unreadable'> {
+  const path = join(directory, GEOMETRY_FILE)
+  try {
+    const status = await stat(path)
+    if (!status.isFile() || status.size > MAX_FILE_BYTES) return 'unreadable'
+    return decode(await readFile(path, 'utf8'), directory) ?? 'unreadable'
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT') return 'missing'
+    throw error
+  }
+}
+
+/** The file appears whole or not at all. The caller holds the lock, and syncs the directory. */
+export async function writeGeometryFile(directory: string, geometry: Geometry): Promise<void> {
+  const draft = join(directory, GEOMETRY_DRAFT)
+  const file = await open(draft, 'w')
+  try {
+    await file.writeFile(encode(geometry))
+    await file.sync()
+  } finally {
+    await file.close()
+  }
+  await rename(draft, join(directory, GEOMETRY_FILE))
+}
+
+function encode(geometry: Geometry): string {
+  const fields = { magic: MAGIC, format: FORMAT, ...emulatorOptionsOf(geometry) }
+  return `${JSON.stringify({ ...fields, checksum: checksumOf(fields) })}\n`
+}
+
+function decode(text: string, directory: string): Geometry | undefined {
+  const { checksum, ...fields } = parseObject(text)
+  const { magic, format, ...options } = fields
+  if (magic !== MAGIC) return undefined
+  // Before the checksum, which a later format may compute differently.
+  if (typeof format === 'number' && format > FORMAT) {
+    throw new StoreError(
+      'ZONE_FORMAT',
+      `${directory} has format ${format}, which is newer than this zone-level's ${FORMAT}. ` +
+        'Upgrade zone-level to open it.',
+    )
+  }
+  if (format !== FORMAT || checksum !== checksumOf(fields)) return undefined
+  try {
+    return emulatorGeometry(checkEmulatorOptions(options))
+  } catch {
+    return undefined
+  }
+}
+
+function parseObject(text: string): Record<string, unknown> {
+  try {
+    return { ...JSON.parse(text) }
+  } catch {
+    return {}
+  }
+}
+
+function checksumOf(fields: object): number {
+  return addon.crc32c(Buffer.from(JSON.stringify(fields)), 0)
+}

@@ -1,0 +1,37 @@
+import { addon, type NativeDevice, ZONE_STATES } from '../addon.js'
+import type { ZoneReport } from '../model/geometry.js'
+
+const NUMBERS_PER_ZONE = 3
+
+/** Gives `open` a new native device, and closes it if that fails. */
+export async function openNative<T>(open: (native: NativeDevice) => Promise<T>): Promise<T> {
+  const native = new addon.Device()
+  try {
+    return await open(native)
+  } catch (error) {
+    native.close()
+    throw error
+  }
+}
+
+/** Gives `use` a new native device, and closes it afterwards. */
+export function withNative<T>(use: (native: NativeDevice) => Promise<T>): Promise<T> {
+  return openNative(async (native) => {
+    const result = await use(native)
+    native.close()
+    return result
+  })
+}
+
+export async function reportZones(native: NativeDevice): Promise<ZoneReport[]> {
+  const numbers = await native.report()
+  const zones: ZoneReport[] = []
+  for (let at = 0; at < numbers.length; at += NUMBERS_PER_ZONE) {
+    zones.push({
+      state: ZONE_STATES[numbers[at] as number] ?? 'offline',
+      capacity: numbers[at + 1] as number,
+      written: numbers[at + 2] as number,
+    })
+  }
+  return zones
+}

@@ -1,0 +1,42 @@
+import { constants } from 'node:os'
+import { codeOf, messageOf, StoreError } from '../errors.js'
+import { describeLockHolders } from './lock-holder.js'
+
+const { EACCES, EPERM, EROFS, ENOSPC, EDQUOT } = constants.errno
+
+export function doesNotExist(location: string, remedy: string): StoreError {
+  return new StoreError('LEVEL_IO_ERROR', `The store at ${location} does not exist. ${remedy}`)
+}
+
+/** Turns whatever went wrong in reaching `location` into a coded error with a remedy. */
+export async function explainFailure(error: unknown, location: string): Promise<unknown> {
+  if (error instanceof StoreError) return error
+  const options = { cause: error }
+  const code = codeOf(error)
+
+  if (code === 'LEVEL_LOCKED') {
+    const holders = await describeLockHolders(location)
+    const message = holders
+      ? `${location} is locked by ${holders}. Close it there first: a store has one writer, ` +
+        'or any number of readOnly readers.'
+      : messageOf(error)
+    return new StoreError(code, message, options)
+  }
+
+  // Node's numbers are negative and the addon's positive.
+  const errno = Math.abs(Number((error as { errno?: unknown } | null | undefined)?.errno))
+  if (!errno) return error
+  const failure = `Could not use ${location} (${messageOf(error)}).`
+  if (errno === EACCES || errno === EPERM) {
+    const remedy = 'This user lacks permission: change its owner or mode, or join its group.'
+    return new StoreError('LEVEL_IO_ERROR', `${failure} ${remedy}`, options)
+  }
+  if (errno === EROFS) {
+    const remedy = 'Make it writable, or open it with readOnly: true.'
+    return new StoreError('LEVEL_IO_ERROR', `${failure} ${remedy}`, options)
+  }
+  if (errno === ENOSPC || errno === EDQUOT) {
+    return new StoreError('ZONE_NO_SPACE', `${failure} Free some disk space.`, options)
+  }
+  return new StoreError('LEVEL_IO_ERROR', `${failure} Check the path and the disk.`, options)
+}
