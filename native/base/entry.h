@@ -1,0 +1,55 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+#include "base/bytes.h"
+
+namespace zone_level {
+
+inline constexpr size_t kMaxKeySize = size_t{64} << 10;
+inline constexpr size_t kMaxValueSize = size_t{256} << 20;
+
+// Every operation gets the next number. A snapshot is the last number that it sees.
+using Sequence = uint64_t;
+inline constexpr Sequence kMaxSequence = (Sequence{1} << 53) - 1;
+
+// Stored in two bits.
+enum class Kind : uint8_t { kDelete, kPut };
+
+// One version of one key.
+struct Entry {
+  Bytes key;
+  Bytes value;
+  Sequence sequence = 0;
+  Kind kind = Kind::kDelete;
+};
+
+// Forward is by ascending key, a key's newest version first. Reverse is exactly the opposite.
+enum class Direction : uint8_t { kForward, kReverse };
+
+// Walks entries in one direction, fixed at construction. After an exception it is unusable.
+class EntryIterator {
+ public:
+  EntryIterator() = default;
+  EntryIterator(const EntryIterator&) = delete;
+  EntryIterator& operator=(const EntryIterator&) = delete;
+  virtual ~EntryIterator() = default;
+
+  // Goes to the first entry in this direction.
+  virtual void Rewind() = 0;
+  // Starts from the gap before `key`: forward at the first key >= it, in reverse at the last < it.
+  virtual void Seek(Bytes key) = 0;
+  // Requires valid().
+  virtual void Next() = 0;
+
+  bool valid() const { return valid_; }
+  // Its bytes last until the iterator moves.
+  const Entry& entry() const { return entry_; }
+
+ protected:
+  Entry entry_;
+  bool valid_ = false;
+};
+
+}  // namespace zone_level
