@@ -1,0 +1,33 @@
+#pragma once
+
+#include <functional>
+#include <vector>
+
+#include "device/zoned_device.h"
+#include "log/log_format.h"
+#include "log/ring.h"
+
+namespace zone_level {
+
+// What the manifest and the device say of a log that was left behind.
+struct LogSource {
+  struct Range {
+    ZoneId zone;
+    uint64_t start;
+    uint64_t end;
+  };
+
+  LogId id = 0;
+  // Of the first record that is in no table.
+  uint64_t position = 0;
+  std::vector<Range> ranges;
+  RingFile ring;
+};
+
+using ApplyBatch = std::function<void(Sequence first_sequence, Bytes batch)>;
+
+// Passes on, in order, each whole record in the zones and then in the ring. A crash may have cut
+// the end; a hole in what was known to be durable throws a corruption error.
+void ReplayLog(ZonedDevice& device, const LogSource& source, const ApplyBatch& apply);
+
+}  // namespace zone_level

@@ -1,0 +1,113 @@
+#pragma once
+
+#include <chrono>
+#include <deque>
+#include <exception>
+#include <functional>
+#include <memory>
+#include <mutex>
+#include <vector>
+
+#include "base/buffer.h"
+#include "base/worker_pool.h"
+#include "device/zoned_device.h"
+#include "log/log_format.h"
+#include "log/ring.h"
+
+namespace zone_level {
+
+// Appends batches to the ring, and moves whole blocks from there to the log's zones on a worker.
+// Only a sync pads a block. What finds the ring full waits in a backlog.
+//
+// An address counts the bytes written to the log's zones, as if those were laid end to end.
+class LogWriter {
+ public:
+  // Gets null on success. Called on a worker or within the call that took it, with no lock held.
+  using Callback = std::function<void(std::exception_ptr)>;
+
+  struct Options {
+    LogId id = 0;
+    RingFile ring;
+    std::chrono::milliseconds sync_interval{};
+    // Asks for AddZone, ahead of need and once for each zone but the first. Must not call back.
+    std::function<void()> on_zone_wanted;
+    // Reports the failure after which nothing more is written.
+    Callback on_failure;
+  };
+
+  // Stop `pool` before destroying the writer.
+  LogWriter(ZonedDevice& device, WorkerPool& pool, Options options);
+
+  // Returns whether the record is in the ring, where it survives the process. If not, Await tells
+  // when it is, and until then `owner` keeps `batch` alive.
+  bool Append(Sequence first_sequence, Bytes batch, const std::shared_ptr<const void>& owner);
+
+  // Calls back once all that was appended is in the ring or, if `durable`, survives a power cut.
+  // Callers that wait together share one write and one device flush.
+  void Await(bool durable, Callback callback);
+
+  // Gives the log an empty zone to go on in.
+  void AddZone(ZoneId zone);
+
+  // The address of a frame at or before `position`, from which recovery can start.
+  uint64_t Locate(uint64_t position);
+  // Says that all before `position` is durable in tables, so what is left of it needs no writing.
+  void Release(uint64_t position);
+
+  uint64_t end_position();
+  uint64_t end_address();
+
+ private:
+  struct BackloggedRecord {
+    uint64_t position;
+    RecordHeader header;
+    Bytes batch;
+    std::shared_ptr<const void> owner;
+  };
+  struct Waiter {
+    uint64_t position;
+    bool durable;
+    Callback callback;
+  };
+  struct Mark {
+    uint64_t position;
+    uint64_t address;
+  };
+  using Lock = std::unique_lock<std::mutex>;
+
+  void StartDrain();
+  void Drain();
+  void SkipReleased();
+  void RefillRing();
+  bool WriteFrame(Lock& lock);
+  bool SyncZones(Lock& lock);
+  bool NotifyWaiters(Lock& lock);
+  void OnInterval();
+
+  ZonedDevice& device_;
+  WorkerPool& pool_;
+  const Options options_;
+  Ring ring_;
+  PageBuffer frame_;  // For the one running Drain.
+
+  std::mutex mutex_;  // Guards all below.
+  // durable_ <= written_ <= in_ring_ <= end_, all positions.
+  uint64_t durable_ = 0;
+  uint64_t written_ = 0;
+  uint64_t in_ring_ = 0;
+  uint64_t end_ = 0;
+  uint64_t sync_target_ = 0;
+  uint64_t released_ = 0;
+  uint64_t address_ = 0;
+  std::deque<BackloggedRecord> backlog_;
+  std::vector<Waiter> waiters_;
+  std::deque<ZoneId> zones_;  // The one being written, then any spare.
+  std::vector<ZoneId> unsynced_zones_;
+  std::deque<Mark> marks_;
+  std::exception_ptr failure_;
+  bool draining_ = false;
+  bool timer_set_ = false;
+  bool zone_wanted_ = true;
+};
+
+}  // namespace zone_level
