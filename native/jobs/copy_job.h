@@ -1,0 +1,14 @@
+#pragma once
+
+#include <cstdint>
+
+#include "device/zoned_device.h"
+#include "table/table_file.h"
+
+namespace zone_level {
+
+// Cleaning's one step: appends `from` to another zone, whose write pointer is at `offset`. The
+// bytes are not decoded; their checksums travel with them.
+void CopyExtent(ZonedDevice& device, const Extent& from, ZoneId zone, uint64_t offset);
+
+}  // namespace zone_level

@@ -1,0 +1,67 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "memtable/memtable.h"
+#include "merge/merge_iterator.h"
+#include "table/run_iterator.h"
+#include "table/table_builder.h"
+
+namespace zone_level {
+
+// A flush or a compaction, as the scheduler orders it.
+struct MergeSpec {
+  std::vector<std::shared_ptr<const Memtable>> memtables;
+  std::vector<std::shared_ptr<const Run>> runs;
+  // The job stops before this key.
+  std::optional<std::string> until;
+  // Ascending. No output holds keys on both sides of the gap before one of these.
+  std::vector<std::string> cuts;
+  // Ascending. Each keeps the versions that it sees.
+  std::vector<Sequence> snapshots;
+  // No input is older.
+  Sequence base_sequence = 0;
+  // No older version of these keys exists elsewhere, so deletes have nothing left to hide.
+  bool bottom = false;
+  uint64_t table_size = 0;
+  TableFormat format;
+  IoClass io_class = IoClass::kCompaction;
+};
+
+// Merges its inputs into tables, a step at a time. Between steps the scheduler places the table,
+// and may commit what is done or drop the job.
+class MergeJob {
+ public:
+  struct Step {
+    std::optional<BuiltTable> table;  // None if nothing survived.
+    std::optional<std::string> next;  // The first key that is still to do; none at the end.
+    // For each input run, how many bytes of its current table lie wholly before `next`.
+    std::vector<uint64_t> offsets;
+  };
+
+  explicit MergeJob(MergeSpec spec);
+
+  // All versions of a key go into one table. `memory` is as for TableBuilder.
+  Step Advance(TableId id, PageBuffer memory);
+
+ private:
+  std::vector<std::unique_ptr<EntryIterator>> OpenSources();
+  bool HasInput() const;
+  // Moves past the cuts up to `key`, and returns whether there were any.
+  bool PassCuts(Bytes key);
+  // Consumes every version of the current key, and returns their size.
+  size_t MergeKey(TableBuilder& builder);
+
+  const MergeSpec spec_;
+  const ReadOptions read_options_;
+  std::vector<const RunIterator*> runs_;  // Owned by input_.
+  MergeIterator input_;
+  bool started_ = false;
+  size_t next_cut_ = 0;
+  Buffer key_;
+};
+
+}  // namespace zone_level

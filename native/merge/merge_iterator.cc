@@ -1,0 +1,31 @@
+#include "merge/merge_iterator.h"
+
+#include <utility>
+
+namespace zone_level {
+
+MergeIterator::MergeIterator(std::vector<std::unique_ptr<EntryIterator>> sources,
+                             Direction direction)
+    : sources_(std::move(sources)),
+      forward_(direction == Direction::kForward),
+      losers_(sources_.size()) {}
+
+void MergeIterator::Rewind() {
+  for (const auto& source : sources_) source->Rewind();
+  if (!sources_.empty()) Crown(Play(1));
+}
+
+void MergeIterator::Seek(Bytes key) {
+  for (const auto& source : sources_) source->Seek(key);
+  if (!sources_.empty()) Crown(Play(1));
+}
+
+uint32_t MergeIterator::Play(size_t match) {
+  if (match >= sources_.size()) return static_cast<uint32_t>(match - sources_.size());
+  uint32_t winner = Play(2 * match);
+  losers_[match] = Play(2 * match + 1);
+  if (Beats(losers_[match], winner)) std::swap(losers_[match], winner);
+  return winner;
+}
+
+}  // namespace zone_level

@@ -1,0 +1,103 @@
+#include "store/cursor.h"
+
+#include <utility>
+
+#include "table/run_iterator.h"
+
+namespace zone_level {
+namespace {
+
+constexpr size_t kPageHeaderSize = 2 * sizeof(uint32_t);
+
+// However many keys are deleted, a page takes little time.
+constexpr size_t kMaxInlineKeys = 4096;
+constexpr size_t kMaxWorkerKeys = size_t{1} << 18;
+
+}  // namespace
+
+void Cursor::Reset(KeyRange range) {
+  range_ = std::move(range);
+  positioned_ = false;
+  has_last_key_ = false;
+}
+
+void Cursor::Fill(const View& view, const Limits& limits, Buffer& page) {
+  read_options_ = {.may_block = limits.may_block, .fill_cache = options_.fill_cache};
+  page.Resize(kPageHeaderSize);
+  uint32_t count = 0;
+  size_t size = page.size();  // Without any entry whose key has versions left to read.
+  Progress progress = Progress::kWouldBlock;
+  try {
+    Position(view);
+    size_t keys_left = limits.may_block ? kMaxWorkerKeys : kMaxInlineKeys;
+    for (; keys_left > 0 && count < limits.entries && InRange(); --keys_left) {
+      if (TakeKey(page)) ++count;
+      size = page.size();
+      if (size - kPageHeaderSize > limits.bytes) break;
+    }
+    progress = InRange() ? Progress::kMore : Progress::kEnd;
+  } catch (const WouldBlock&) {
+    merged_.reset();
+  } catch (...) {
+    merged_.reset();
+    // Hand over what was read. The next page starts at the fault, and reports it.
+    if (count == 0) throw;
+    progress = Progress::kMore;
+  }
+  page.Resize(size);
+  Put(page.data(), count);
+  Put(page.data() + sizeof count, static_cast<uint32_t>(progress));
+}
+
+void Cursor::Position(const View& view) {
+  if (!merged_ || view.number != view_number_) {
+    merged_ = view.NewIterator(options_.direction, options_.snapshot, read_options_);
+    view_number_ = view.number;
+    positioned_ = false;
+  }
+  if (positioned_) return;
+
+  if (options_.direction == Direction::kForward) {
+    if (has_last_key_) range_.lower = std::string(last_key_.view()) + '\0';
+    merged_->Seek(range_.lower);
+  } else {
+    if (has_last_key_) range_.upper = last_key_.view();
+    range_.upper ? merged_->Seek(*range_.upper) : merged_->Rewind();
+  }
+  positioned_ = true;
+}
+
+bool Cursor::InRange() const {
+  if (!merged_->valid()) return false;
+  const Bytes key = merged_->entry().key;
+  if (options_.direction == Direction::kReverse) return Compare(key, range_.lower) >= 0;
+  return !range_.upper || Compare(key, *range_.upper) < 0;
+}
+
+bool Cursor::TakeKey(Buffer& page) {
+  const size_t start = page.size();
+  key_.Assign(merged_->entry().key);
+  // Forward, the first visible version is the newest. In reverse, each one replaces the last.
+  bool decided = false;
+  do {
+    const Entry& entry = merged_->entry();
+    if (!decided && entry.sequence <= options_.snapshot) {
+      decided = options_.direction == Direction::kForward;
+      page.Resize(start);
+      if (entry.kind != Kind::kDelete) {
+        const Bytes key = options_.keys ? entry.key : Bytes();
+        const Bytes value = options_.values ? entry.value : Bytes();
+        char* at = page.Extend(2 * sizeof(uint32_t) + key.size() + value.size());
+        Put(at, static_cast<uint32_t>(key.size()));
+        Put(at + sizeof(uint32_t), static_cast<uint32_t>(value.size()));
+        PutBytes(PutBytes(at + 2 * sizeof(uint32_t), key), value);
+      }
+    }
+    merged_->Next();
+  } while (merged_->valid() && Compare(merged_->entry().key, key_.view()) == 0);
+  std::swap(key_, last_key_);
+  has_last_key_ = true;
+  return page.size() > start;
+}
+
+}  // namespace zone_level

@@ -1,0 +1,69 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "base/buffer.h"
+#include "store/view.h"
+
+namespace zone_level {
+
+// From `lower`, up to but without `upper`.
+struct KeyRange {
+  std::string lower;
+  std::optional<std::string> upper;
+};
+
+// Reads what a snapshot sees of a key range, a page at a time. Between pages it keeps no table or
+// memtable alive, so an idle cursor holds up no zone: given a new view, it finds its place again.
+//
+// A page is a u32 count, a u32 Progress, and for each entry: u32 key size, u32 value size, key,
+// value.
+class Cursor {
+ public:
+  struct Options {
+    Direction direction = Direction::kForward;
+    Sequence snapshot = 0;
+    bool keys = true;
+    bool values = true;
+    bool fill_cache = false;
+  };
+
+  // A page ends with the entry that reaches either limit.
+  struct Limits {
+    uint32_t entries;
+    size_t bytes;
+    bool may_block;
+  };
+
+  // A page may be short, even empty, and still be followed by more.
+  enum class Progress : uint8_t { kMore, kEnd, kWouldBlock };
+
+  explicit Cursor(const Options& options) : options_(options) {}
+
+  // Starts over with `range`.
+  void Reset(KeyRange range);
+
+  // The view must have all that the snapshot sees.
+  void Fill(const View& view, const Limits& limits, Buffer& page);
+
+ private:
+  void Position(const View& view);
+  bool InRange() const;
+  // Consumes every version of the current key, and returns whether that added an entry.
+  bool TakeKey(Buffer& page);
+
+  const Options options_;
+  ReadOptions read_options_;
+  KeyRange range_;
+  std::unique_ptr<MergeIterator> merged_;
+  uint64_t view_number_ = 0;
+  bool positioned_ = false;
+  Buffer key_;
+  Buffer last_key_;  // The last that was wholly consumed, if any was since range_ was set.
+  bool has_last_key_ = false;
+};
+
+}  // namespace zone_level

@@ -1,0 +1,89 @@
+#include "store/estimates.h"
+
+#include <algorithm>
+#include <random>
+
+#include "table/block_reader.h"
+
+namespace zone_level {
+namespace {
+
+// Gives a standard error of about two points.
+constexpr uint64_t kSamples = 400;
+constexpr ReadOptions kUncached{.may_block = true, .fill_cache = false};
+
+uint64_t OffsetOf(const Table& table, Bytes key) {
+  if (Compare(key, table.largest) > 0) return table.file->size();
+  if (Compare(key, table.smallest) <= 0) return 0;
+  const auto summary = table.file->LoadSummary(kUncached);
+  return summary->offset(summary->separators().LowerBound(key));
+}
+
+// Judges the entry that holds the table's byte at `offset`.
+bool IsGarbage(const View& view, const Table& table, uint64_t offset, Sequence oldest_snapshot) {
+  const auto summary = table.file->LoadSummary(kUncached);
+  const size_t index = summary->BlockAt(offset);
+  const SharedBlock contents = table.file->LoadBlock(*summary, index, kUncached);
+  BlockIterator block;
+  block.Reset(Block(contents.view(), summary->base_sequence()));
+  const auto weight = [&] { return 1 + block.entry().key.size() + block.entry().value.size(); };
+
+  uint64_t total = 0;
+  for (bool more = block.First(); more; more = block.Next()) total += weight();
+  const uint64_t start = summary->offset(index);
+  uint64_t skip = total * (offset - start) / (summary->offset(index + 1) - start);
+  for (block.First(); skip >= weight(); block.Next()) skip -= weight();
+
+  const Entry& entry = block.entry();
+  if (Compare(entry.key, table.smallest) < 0) return true;
+  if (entry.sequence > oldest_snapshot) return false;
+  const Lookup newest = view.Find(entry.key, oldest_snapshot, kUncached);
+  return !newest.has_value() || newest.entry.sequence != entry.sequence;
+}
+
+}  // namespace
+
+uint64_t EstimateSize(const View& view, Bytes lower, Bytes upper) {
+  if (Compare(lower, upper) >= 0) return 0;
+  uint64_t size = 0;
+  for (const auto& memtable : view.memtables) {
+    const auto entries = memtable->NewIterator(Direction::kForward, kMaxSequence);
+    for (entries->Seek(lower); entries->valid() && entries->entry().key < upper; entries->Next()) {
+      size += entries->entry().key.size() + entries->entry().value.size();
+    }
+  }
+  for (const auto& run : view.runs) {
+    const auto& tables = run->tables();
+    for (size_t i = run->FirstReaching(lower); i < tables.size() && tables[i]->smallest < upper;
+         ++i) {
+      size += OffsetOf(*tables[i], upper) - OffsetOf(*tables[i], lower);
+    }
+  }
+  return size;
+}
+
+double EstimateGarbage(const View& view, Sequence oldest_snapshot) {
+  uint64_t total = 0;
+  for (const auto& run : view.runs) {
+    for (const auto& table : run->tables()) total += table->file->data_size();
+  }
+  // One sample from a random place in each stride, so that no pattern in the data can hide.
+  const uint64_t stride = total / kSamples + 1;
+  std::mt19937_64 random(view.number);
+  uint64_t samples = 0;
+  uint64_t garbage = 0;
+  uint64_t next = random() % stride;
+  uint64_t start = 0;
+  for (const auto& run : view.runs) {
+    for (const auto& table : run->tables()) {
+      for (; next < start + table->file->data_size();
+           next = ++samples * stride + random() % stride) {
+        garbage += static_cast<uint64_t>(IsGarbage(view, *table, next - start, oldest_snapshot));
+      }
+      start += table->file->data_size();
+    }
+  }
+  return static_cast<double>(garbage) / static_cast<double>(std::max<uint64_t>(samples, 1));
+}
+
+}  // namespace zone_level

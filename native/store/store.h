@@ -1,0 +1,75 @@
+#pragma once
+
+#include <memory>
+#include <string>
+#include <unordered_map>
+#include <variant>
+#include <vector>
+
+#include "log/log_reader.h"
+#include "log/log_writer.h"
+#include "store/view.h"
+
+namespace zone_level {
+
+// A table as the manifest describes it.
+struct TableRecord {
+  TableId id = 0;
+  uint64_t data_size = 0;
+  std::string smallest;
+  std::string largest;
+  std::vector<Extent> extents;
+};
+
+// A change to the tree, as the scheduler decided it.
+struct TreeChange {
+  // New tables, and known ones whose bounds or extents changed.
+  std::vector<TableRecord> tables;
+  std::vector<TableId> removed;
+  // All runs, newest first: each the position of an unchanged one in the last view, or its tables.
+  std::vector<std::variant<size_t, std::vector<TableId>>> runs;
+  // How many of the oldest memtables are now in tables.
+  size_t flushed_memtables = 0;
+};
+
+// The data of one open store: memtables, tables, caches and the log. It decides nothing.
+// For one thread at a time; other threads read through a view.
+class Store {
+ public:
+  // `sequence` is that of the last operation in the tables.
+  Store(ZonedDevice& device, size_t cache_size, Sequence sequence);
+
+  // Applies what an earlier log holds beyond the tables, and returns its size.
+  uint64_t Replay(const LogSource& source);
+  void StartLog(WorkerPool& pool, LogWriter::Options options);
+
+  // Applies a packed batch and logs it. Returns as LogWriter::Append does.
+  bool Write(Bytes batch);
+  // Starts a new memtable.
+  void Seal();
+  // Returns the view that this replaces, which may be slow to free.
+  std::shared_ptr<const View> Install(TreeChange change);
+
+  std::shared_ptr<const Run> MakeRun(const std::vector<TableId>& ids) const;
+
+  const std::shared_ptr<const View>& view() const { return view_; }
+  Sequence sequence() const { return sequence_; }
+  size_t memtable_size() const { return memtable_->memory_used(); }
+  TableContext& context() { return context_; }
+  // Throws before StartLog.
+  LogWriter& log();
+
+ private:
+  Bytes Apply(Bytes batch);
+  std::shared_ptr<const View> Publish(View view);
+
+  TableContext context_;
+  std::unordered_map<TableId, std::shared_ptr<const Table>> tables_;
+  std::shared_ptr<Memtable> memtable_;
+  std::shared_ptr<const void> memtable_owner_;  // The same, converted once and not at each write.
+  std::shared_ptr<const View> view_;
+  Sequence sequence_;
+  std::unique_ptr<LogWriter> log_;
+};
+
+}  // namespace zone_level

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <vector>
+
+#include "memtable/memtable.h"
+#include "merge/merge_iterator.h"
+#include "table/run.h"
+
+namespace zone_level {
+
+// Everything that a read looks through, each list newest first. Immutable, though the first
+// memtable goes on taking writes.
+struct View {
+  uint64_t number = 0;  // Differs between the views of one store.
+  std::vector<std::shared_ptr<const Memtable>> memtables;
+  std::vector<std::shared_ptr<const Run>> runs;
+
+  // The result's bytes last while it and the view do.
+  Lookup Find(Bytes key, Sequence snapshot, const ReadOptions& options) const;
+
+  // Gives at least the versions that `snapshot` sees. The view and `options` must outlive its
+  // moves.
+  std::unique_ptr<MergeIterator> NewIterator(Direction direction, Sequence snapshot,
+                                             const ReadOptions& options) const;
+};
+
+}  // namespace zone_level

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "base/entry.h"
+#include "table/key_index.h"
+#include "table/table_file.h"
+
+namespace zone_level {
+
+// A table as the tree holds it. Compaction may have taken its front: keys before `smallest` are
+// still in the file, and must not be seen.
+struct Table {
+  std::shared_ptr<TableFile> file;
+  std::string smallest;
+  std::string largest;
+};
+
+// The result of looking for a key.
+struct Lookup {
+  enum class Outcome : uint8_t { kAbsent, kFound, kWouldBlock };
+
+  Outcome outcome = Outcome::kAbsent;
+  Entry entry;        // If found: the newest visible version, which may be a delete.
+  SharedBlock block;  // Holds the entry's value, if that came from a table.
+
+  bool has_value() const { return outcome == Outcome::kFound && entry.kind != Kind::kDelete; }
+};
+
+// Tables in key order that do not overlap. Immutable.
+class Run {
+ public:
+  // Throws if the tables overlap or are out of order.
+  explicit Run(std::vector<std::shared_ptr<const Table>> tables);
+
+  const std::vector<std::shared_ptr<const Table>>& tables() const { return tables_; }
+  // The position of the first table that ends at or after `key`.
+  size_t FirstReaching(Bytes key) const { return largest_keys_.LowerBound(key); }
+
+  // Leaves `result` as it is if the run has no version that `snapshot` sees.
+  void Find(Bytes key, uint64_t key_hash, Sequence snapshot, const ReadOptions& options,
+            Lookup& result) const;
+
+ private:
+  std::vector<std::shared_ptr<const Table>> tables_;
+  KeyIndex largest_keys_;
+};
+
+}  // namespace zone_level

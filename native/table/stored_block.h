@@ -1,0 +1,47 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <span>
+
+#include "base/buffer.h"
+#include "table/compression.h"
+
+namespace zone_level {
+
+using TableId = uint64_t;
+
+// Where a block belongs. Its checksum covers this, so a stale or misplaced block fails it.
+struct BlockPlace {
+  TableId table;
+  uint64_t offset;
+};
+
+// A block as a table stores it: u32 checksum, u32 stored size, u32 raw size << 2 | codec, payload.
+class StoredBlock {
+ public:
+  static constexpr size_t kHeaderSize = 12;
+  static constexpr size_t kMaxRawSize = (size_t{1} << 30) - 1;
+
+  // Adds `raw` to the end of `table`, compressed if that saves an eighth.
+  static void Append(TableId id, Bytes raw, Codec codec, PageBuffer& table);
+
+  // Verifies the block at the start of `bytes`, which must outlive this. Throws if it is damaged.
+  StoredBlock(BlockPlace place, Bytes bytes);
+
+  size_t raw_size() const { return raw_size_; }
+  // `out` is raw_size() long.
+  void ExpandTo(std::span<char> out) const;
+  // Uses `scratch` only if the block is compressed.
+  Bytes Expand(Buffer& scratch) const;
+
+ private:
+  [[noreturn]] void ThrowDamaged() const;
+
+  BlockPlace place_;
+  Bytes payload_;
+  size_t raw_size_ = 0;
+  Codec codec_ = Codec::kNone;
+};
+
+}  // namespace zone_level

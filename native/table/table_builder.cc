@@ -1,0 +1,75 @@
+#include "table/table_builder.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "base/crc32c.h"
+
+namespace zone_level {
+namespace {
+
+// A short key that is at least `last` and, if `next` is greater, less than `next`.
+std::string Separator(Bytes last, Bytes next) {
+  const size_t shared = SharedPrefix(last, next);
+  if (shared + 1 < std::min(last.size(), next.size()))
+    return std::string(next.substr(0, shared + 1));
+  return std::string(last);
+}
+
+}  // namespace
+
+TableBuilder::TableBuilder(TableId id, const TableFormat& format, Sequence base_sequence,
+                           PageBuffer memory)
+    : format_(format),
+      base_sequence_(base_sequence),
+      block_(format.restart_interval, base_sequence) {
+  table_.properties.id = id;
+  table_.bytes = std::move(memory);
+  table_.bytes.Clear();
+}
+
+void TableBuilder::Add(const Entry& entry) {
+  // Cutting before the entry that overflows keeps a large value away from its small neighbours.
+  if (!block_.empty() && block_.size() + entry.value.size() >= format_.block_size) {
+    FinishBlock(Separator(block_.last_key(), entry.key));
+  }
+  TableProperties& properties = table_.properties;
+  if (empty()) properties.smallest = entry.key;
+  block_.Add(entry);
+  key_hashes_.push_back(HashKey(entry.key));
+  summary_size_ += 2;
+  ++properties.entries;
+  properties.deletes += static_cast<uint64_t>(entry.kind == Kind::kDelete);
+  properties.smallest_sequence = std::min(properties.smallest_sequence, entry.sequence);
+  properties.largest_sequence = std::max(properties.largest_sequence, entry.sequence);
+}
+
+void TableBuilder::FinishBlock(Bytes separator) {
+  const size_t start = table_.bytes.size();
+  index_.push_back({std::string(separator), 0});
+  StoredBlock::Append(table_.properties.id, block_.Finish(), format_.codec, table_.bytes);
+  index_.back().stored_size = table_.bytes.size() - start;
+  summary_size_ += separator.size();
+}
+
+BuiltTable TableBuilder::Finish() && {
+  TableProperties& properties = table_.properties;
+  PageBuffer& bytes = table_.bytes;
+  properties.largest = block_.last_key();
+  FinishBlock(properties.largest);
+  properties.data_size = bytes.size();
+
+  Buffer summary;
+  Summary::Encode(base_sequence_, key_hashes_, index_, summary);
+  StoredBlock::Append(properties.id, summary.view(), format_.codec, bytes);
+
+  properties.size = RoundUp(bytes.size() + sizeof(TableFooter), format_.alignment);
+  bytes.AppendZeros(properties.size - sizeof(TableFooter) - bytes.size());
+  bytes.AppendFixed(
+      TableFooter{properties.id, properties.size, properties.data_size, TableFooter::kMagic, 0});
+  bytes.Resize(bytes.size() - sizeof(TableFooter::checksum));
+  bytes.AppendFixed(Crc32c(bytes.view().substr(properties.data_size)));
+  return std::move(table_);
+}
+
+}  // namespace zone_level

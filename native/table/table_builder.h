@@ -1,0 +1,81 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "base/buffer.h"
+#include "table/block_builder.h"
+#include "table/stored_block.h"
+#include "table/summary.h"
+
+namespace zone_level {
+
+struct TableFormat {
+  Codec codec = Codec::kLz4;
+  size_t block_size = 4096;
+  size_t restart_interval = 16;
+  // The device's block size, to which tables are padded.
+  size_t alignment = 4096;
+};
+
+// What the manifest records of a table, but for where it lies.
+struct TableProperties {
+  TableId id = 0;
+  uint64_t size = 0;
+  uint64_t data_size = 0;  // The summary starts here.
+  uint64_t entries = 0;
+  uint64_t deletes = 0;
+  Sequence smallest_sequence = kMaxSequence;
+  Sequence largest_sequence = 0;
+  std::string smallest;
+  std::string largest;
+};
+
+// A table's last bytes, which let it be read without the manifest.
+struct TableFooter {
+  static constexpr uint32_t kMagic = 0x42544c5a;  // "ZLTB"
+
+  uint64_t id;
+  uint64_t size;
+  uint64_t data_size;
+  uint32_t magic;
+  uint32_t checksum;  // Of all from the summary's start to here.
+};
+static_assert(sizeof(TableFooter) == 32);
+
+struct BuiltTable {
+  TableProperties properties;
+  PageBuffer bytes;
+};
+
+// Builds a table in memory, so that it can be placed once its size and key range are known:
+// data blocks, the summary, padding, the footer.
+class TableBuilder {
+ public:
+  // `memory` is where the table is built; passing an earlier table's saves faulting in new pages.
+  TableBuilder(TableId id, const TableFormat& format, Sequence base_sequence, PageBuffer memory);
+
+  // Entries come in forward order, and none is older than the base.
+  void Add(const Entry& entry);
+
+  bool empty() const { return table_.properties.entries == 0; }
+  // About what Finish would give.
+  uint64_t size() const { return table_.bytes.size() + block_.size() + summary_size_; }
+
+  // Requires an entry.
+  BuiltTable Finish() &&;
+
+ private:
+  void FinishBlock(Bytes separator);
+
+  const TableFormat format_;
+  const Sequence base_sequence_;
+  BuiltTable table_;
+  BlockBuilder block_;
+  std::vector<IndexEntry> index_;
+  std::vector<uint64_t> key_hashes_;
+  uint64_t summary_size_ = 0;
+};
+
+}  // namespace zone_level
