@@ -1,4 +1,5 @@
 import { readFile, stat } from 'node:fs/promises'
+import { formatDeviceNumber } from './sysfs.js'
 
 /** `1: FLOCK  ADVISORY  WRITE 4242 fe:00:131 0 EOF`: pid, device major and minor, inode. */
 const FLOCK_LINE = /^\d+: FLOCK +\w+ +\w+ +(\d+) ([0-9a-f]+):([0-9a-f]+):(\d+) /gm
@@ -18,13 +19,9 @@ async function findLockHolders(path: string): Promise<number[]> {
     .filter(([, pid, , , inode]) => inode === String(ino) && pid !== '0')
     .map(([, pid, major, minor]) => ({
       pid: Number(pid),
-      device: deviceNumber(BigInt(`0x${major}`), BigInt(`0x${minor}`)),
+      device: `${Number(`0x${major}`)}:${Number(`0x${minor}`)}`,
     }))
   // On btrfs and overlayfs, stat names another device than /proc/locks does.
-  const exact = locks.filter(({ device }) => device === dev)
+  const exact = locks.filter(({ device }) => device === formatDeviceNumber(dev))
   return [...new Set((exact.length > 0 ? exact : locks).map(({ pid }) => pid))]
-}
-
-function deviceNumber(major: bigint, minor: bigint): bigint {
-  return (major << 8n) | (minor & 0xffn) | ((minor >> 8n) << 20n)
 }
