@@ -27,6 +27,7 @@ class WorkerPool {
   ~WorkerPool() { Stop(); }
 
   void Post(Task task);
+  // Late if the threads that watch the clock are busy then.
   void PostAt(Clock::time_point due, Task task);
 
   // Runs the tasks that are due, drops those that are not, and ends the threads. Later tasks are

@@ -37,7 +37,8 @@ bool LogWriter::Append(Sequence first_sequence, Bytes batch,
 
   if (end_ - written_ >= kDrainThreshold && !zones_.empty()) StartDrain();
   if (!timer_set_) {
-    pool_.PostAt(WorkerPool::Clock::now() + options_.sync_interval, [this] { OnInterval(); });
+    sync_due_ = WorkerPool::Clock::now() + options_.sync_interval;
+    pool_.PostAt(sync_due_, [this] { OnInterval(); });
     timer_set_ = true;
   }
   return fits;
@@ -60,9 +61,8 @@ void LogWriter::AddZone(ZoneId zone) {
 
 uint64_t LogWriter::Locate(uint64_t position) {
   const Lock lock(mutex_);
-  if (position >= written_ || marks_.empty()) return address_;
   while (marks_.size() > 1 && marks_[1].position <= position) marks_.pop_front();
-  return marks_.front().address;
+  return position >= written_ || marks_.empty() ? address_ : marks_.front().address;
 }
 
 void LogWriter::Release(uint64_t position) {
@@ -84,8 +84,16 @@ uint64_t LogWriter::end_address() {
 void LogWriter::OnInterval() {
   const Lock lock(mutex_);
   timer_set_ = false;
-  sync_target_ = end_;
+  RequestIntervalSync();
   StartDrain();
+}
+
+// It waits like any caller, so that later requests cannot put it off.
+void LogWriter::RequestIntervalSync() {
+  sync_due_ = WorkerPool::Clock::now() + options_.sync_interval;
+  if (sync_target_ == end_) return;
+  sync_target_ = end_;
+  waiters_.push_back({end_, true, [](const std::exception_ptr&) {}});
 }
 
 void LogWriter::StartDrain() {
@@ -99,6 +107,8 @@ void LogWriter::Drain() {
   try {
     // Each step that does something lets go of the lock, after which there may be more to do.
     do {
+      // Writers that outrun the device keep this loop, and so the timer's thread, busy for ever.
+      if (timer_set_ && WorkerPool::Clock::now() >= sync_due_) RequestIntervalSync();
       SkipReleased();
       RefillRing();
     } while (NotifyWaiters(lock) || SyncZones(lock) || WriteFrame(lock));

@@ -83,6 +83,7 @@ class LogWriter {
   bool SyncZones(Lock& lock);
   bool NotifyWaiters(Lock& lock);
   void OnInterval();
+  void RequestIntervalSync();
 
   ZonedDevice& device_;
   WorkerPool& pool_;
@@ -105,6 +106,7 @@ class LogWriter {
   std::vector<ZoneId> unsynced_zones_;
   std::deque<Mark> marks_;
   std::exception_ptr failure_;
+  WorkerPool::Clock::time_point sync_due_;
   bool draining_ = false;
   bool timer_set_ = false;
   bool zone_wanted_ = true;

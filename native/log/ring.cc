@@ -41,7 +41,8 @@ void Ring::Recover(const RingFile& file, uint64_t position, Buffer& out) {
   const FileDescriptor descriptor(
       open(file.path.c_str(), O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC));
   if (!descriptor.valid()) {
-    if (errno == ENOENT || errno == ELOOP || (file.in_shared_directory && errno == EACCES)) return;
+    const bool not_a_file = errno == ENOENT || errno == ELOOP || errno == ENXIO;
+    if (not_a_file || (file.in_shared_directory && errno == EACCES)) return;
     ThrowSystemError("open " + file.path, errno);
   }
   struct stat status {};

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "base/crc32c.h"
+#include "base/error.h"
 
 namespace zone_level {
 namespace {
@@ -29,6 +30,8 @@ TableBuilder::TableBuilder(TableId id, const TableFormat& format, Sequence base_
 }
 
 void TableBuilder::Add(const Entry& entry) {
+  // Its delta would wrap around, and no snapshot would see it again.
+  if (entry.sequence < base_sequence_) ThrowInvalidArgument("An entry is older than its table");
   // Cutting before the entry that overflows keeps a large value away from its small neighbours.
   if (!block_.empty() && block_.size() + entry.value.size() >= format_.block_size) {
     FinishBlock(Separator(block_.last_key(), entry.key));
