@@ -1,0 +1,58 @@
+#include "harness.h"
+#include "log/log_reader.h"
+#include "memory_device.h"
+
+namespace zone_level {
+namespace {
+
+constexpr LogId kLog = 9;
+constexpr uint32_t kBlockSize = 64;
+
+// Gives each whole record its checksum, unless the input asks for a bad one with a top bit.
+std::string SealRecords(std::string stream) {
+  for (size_t at = 0; at + sizeof(RecordHeader) <= stream.size();) {
+    const auto header = Load<RecordHeader>(&stream[at]);
+    const Bytes batch = Bytes(stream).substr(at + sizeof header, header.batch_size);
+    if (header.checksum >> 31 == 0) Put(&stream[at], header.ComputeChecksum(kLog, at, batch));
+    at += sizeof header + header.batch_size;
+  }
+  return stream;
+}
+
+}  // namespace
+
+// The input is a stream of records, then orders that cut it into frames with any gaps or overlaps.
+void Fuzz(ByteReader input) {
+  if (const auto frame = ParseFrame(kLog, input.rest(), kBlockSize)) Touch(frame->payload);
+  const std::string stream = SealRecords(std::string(input.Take(input.Fixed<uint8_t>())));
+
+  MemoryDevice device(1 << 20, kBlockSize);
+  Attempt([&] {
+    for (ZoneId zone = 0; !input.empty();) {
+      const auto flags = input.Fixed<uint8_t>();
+      FrameHeader header{.position = input.Varint(), .durable_position = input.Varint()};
+      const Bytes payload = Bytes(stream).substr(std::min<uint64_t>(header.position, stream.size()),
+                                                 input.Fixed<uint8_t>());
+      header.payload_size = payload.size();
+      std::string frame(RoundUp(sizeof header + payload.size(), kBlockSize), '\0');
+      PutBytes(&frame[sizeof header], payload);
+      SealFrame(kLog, header, frame);
+      if ((flags & 1) != 0) {
+        // A size that lies, under a checksum that holds.
+        Put(&frame[offsetof(FrameHeader, payload_size)], input.Varint());
+        Put(frame.data(), Crc32c(Bytes(frame).substr(sizeof(uint32_t)), PlaceSeed(kLog, 0)));
+      }
+      if ((flags & 2) != 0) frame.resize(kBlockSize);
+      if ((flags & 4) != 0) ++zone;
+      device.zones[zone] += frame;
+    }
+  });
+
+  LogSource source{.id = kLog, .position = 0, .ranges = {}, .ring = {}};
+  for (const auto& [zone, bytes] : device.zones) source.ranges.push_back({zone, 0, bytes.size()});
+  ReplayLog(device, source, [&](Sequence /*first_sequence*/, Bytes batch) {
+    Expect(!batch.empty() && stream.find(batch) != std::string::npos, "a batch was in the log");
+  });
+}
+
+}  // namespace zone_level
