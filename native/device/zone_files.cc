@@ -70,6 +70,7 @@ void ZoneFiles::List(uint32_t zone_count,
   if (!listing) ThrowFileError("list", path_);
   while (true) {
     errno = 0;
+    // NOLINTNEXTLINE(concurrency-mt-unsafe): no other thread has this listing.
     const dirent* entry = ::readdir(listing.get());
     if (entry == nullptr && errno != 0) ThrowFileError("list", path_);
     if (entry == nullptr) return;

@@ -20,7 +20,7 @@ LogWriter::LogWriter(ZonedDevice& device, WorkerPool& pool, Options options)
 bool LogWriter::Append(Sequence first_sequence, Bytes batch,
                        const std::shared_ptr<const void>& owner) {
   const Lock lock(mutex_);
-  if (failure_) std::rethrow_exception(failure_);
+  ThrowIfFailed();
   RecordHeader header{0, static_cast<uint32_t>(batch.size()), first_sequence};
   header.checksum = header.ComputeChecksum(options_.id, end_, batch);
 
@@ -116,6 +116,7 @@ void LogWriter::Drain() {
   } catch (...) {
     if (!lock.owns_lock()) lock.lock();
     failure_ = std::current_exception();
+    failed_.store(true, std::memory_order_release);
     backlog_.clear();
     NotifyWaiters(lock);
     lock.unlock();

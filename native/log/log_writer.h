@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <chrono>
 #include <deque>
 #include <exception>
@@ -41,6 +42,11 @@ class LogWriter {
   // Returns whether the record is in the ring, where it survives the process. If not, Await tells
   // when it is, and until then `owner` keeps `batch` alive.
   bool Append(Sequence first_sequence, Bytes batch, const std::shared_ptr<const void>& owner);
+
+  // Throws the failure that ended the log, if there was one.
+  void ThrowIfFailed() const {
+    if (failed_.load(std::memory_order_acquire)) std::rethrow_exception(failure_);
+  }
 
   // Calls back once all that was appended is in the ring or, if `durable`, survives a power cut.
   // Callers that wait together share one write and one device flush.
@@ -89,7 +95,8 @@ class LogWriter {
   WorkerPool& pool_;
   const Options options_;
   Ring ring_;
-  PageBuffer frame_;  // For the one running Drain.
+  PageBuffer frame_;                 // For the one running Drain.
+  std::atomic<bool> failed_{false};  // Set after failure_, which then never changes.
 
   std::mutex mutex_;  // Guards all below.
   // durable_ <= written_ <= in_ring_ <= end_, all positions.

@@ -44,6 +44,8 @@ LogWriter& Store::log() {
 bool Store::Write(Bytes batch) {
   if (batch.empty()) ThrowInvalidArgument("A batch cannot be empty");
   LogWriter& writer = log();
+  // Before the memtable has it, or readers would see a write that was refused.
+  writer.ThrowIfFailed();
   const Sequence first_sequence = sequence_ + 1;
   return writer.Append(first_sequence, Apply(batch), memtable_owner_);
 }

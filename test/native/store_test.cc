@@ -28,7 +28,7 @@ Cursor::Progress ReadPage(Cursor& cursor, const View& view, const Cursor::Limits
   return progress;
 }
 
-// The log is given no zone: it is only there to let the store take writes.
+// The log needs no zone: all that is written fits in its ring.
 struct StoreFixture : TreeFixture {
   StoreFixture() {
     store.StartLog(pool, {1, {directory.File("ring")}, std::chrono::hours(1), [] {}, [](auto) {}});
@@ -194,6 +194,17 @@ TEST_CASE_FIXTURE(StoreFixture, "estimates follow the sizes of live and overwrit
   const uint64_t half = EstimateSize(view, "1250", "1750");
   CHECK((half > 100000 && half < 150000));
   CHECK(EstimateSize(view, "2", "3") == 0);
+}
+
+TEST_CASE_FIXTURE(StoreFixture, "a write that a failed log refuses is not seen") {
+  device.before_append = [] { ThrowSystemError("write", EIO); };
+  Write(1);
+  store.log().AddZone(0);
+  store.log().Await(true, [](const std::exception_ptr&) {});
+  pool.Stop();
+  CHECK(ErrnoOf([&] { store.Write(Packed({"refused", 0, "value"}).view()); }) == EIO);
+  CHECK(!store.view()->Find("refused", kMaxSequence, kBlocking).has_value());
+  CHECK(store.sequence() == 1);
 }
 
 TEST_CASE_FIXTURE(StoreFixture, "a store replays a log only if it follows on the tables") {
