@@ -1,4 +1,3 @@
-#include "base/crc32c.h"
 #include "jobs/copy_job.h"
 #include "table/run_iterator.h"
 #include "tree_support.h"

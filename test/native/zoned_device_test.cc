@@ -13,7 +13,9 @@ namespace {
 using enum ZoneCommand;
 
 // A SCSI disk says EREMOTEIO where the others say EIO.
-bool IsIoError(int error) { return error == EIO || (GuestDevicePath() && error == EREMOTEIO); }
+bool IsIoError(int error) {
+  return error == EIO || (GuestDevicePath() != nullptr && error == EREMOTEIO);
+}
 
 TEST_SUITE_BEGIN("device");
 
@@ -183,8 +185,10 @@ TEST_CASE_FIXTURE(DeviceFixture, "nothing reaches past a zone's capacity or the 
 TEST_CASE_FIXTURE(DeviceFixture, "of appends that race for one offset, one wins") {
   std::atomic<int> wins = 0;
   {
-    std::vector<std::jthread> threads;
-    for (int i = 0; i < 16; ++i) threads.emplace_back([&] { wins += Append(zone, 0, block) == 0; });
+    std::vector<std::jthread> threads(16);
+    for (std::jthread& thread : threads) {
+      thread = std::jthread([&] { wins += static_cast<int>(Append(zone, 0, block) == 0); });
+    }
   }
   CHECK(wins == 1);
   CHECK(WrittenIn(zone) == block);

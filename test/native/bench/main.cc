@@ -1,7 +1,7 @@
 #include <array>
 #include <chrono>
 #include <cstdio>
-#include <stdexcept>
+#include <cstdlib>
 
 #include "bench.h"
 
@@ -25,7 +25,10 @@ void PrintLine(const std::string& name, const char* unit, double ours, const cha
 
 void Race(const std::string& name, size_t operations, const Contender& ours, const char* peer_name,
           const Contender& peer) {
-  if (ours() != peer()) throw std::logic_error(name + ": the two sides give different results");
+  if (ours() != peer()) {
+    std::fprintf(stderr, "%s: the two sides give different results\n", name.c_str());
+    std::abort();
+  }
   std::array<std::vector<double>, 2> times;
   std::vector<double> ratios;
   for (int round = 0; round < kRounds; ++round) {

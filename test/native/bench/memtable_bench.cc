@@ -45,6 +45,7 @@ class SkipList {
   using Node = char*;  // Points past the links.
   using Path = std::array<Node, kMaxHeight>;
 
+  // NOLINTNEXTLINE(readability-non-const-parameter): links are written through the result.
   static Node& Link(Node node, size_t level) {
     return *(reinterpret_cast<Node*>(node) - 1 - level);
   }

@@ -8,12 +8,15 @@ namespace {
 constexpr LogId kLog = 9;
 constexpr uint32_t kBlockSize = 64;
 
-// Gives each whole record its checksum, unless the input asks for a bad one with a top bit.
+// Gives each record a size that may fit and its checksum, unless the checksum's top bit is set.
 std::string SealRecords(std::string stream) {
   for (size_t at = 0; at + sizeof(RecordHeader) <= stream.size();) {
-    const auto header = Load<RecordHeader>(&stream[at]);
+    auto header = Load<RecordHeader>(&stream[at]);
+    const bool sound = header.checksum >> 31 == 0;
+    if (sound) header.batch_size %= 64;
     const Bytes batch = Bytes(stream).substr(at + sizeof header, header.batch_size);
-    if (header.checksum >> 31 == 0) Put(&stream[at], header.ComputeChecksum(kLog, at, batch));
+    if (sound) header.checksum = header.ComputeChecksum(kLog, at, batch);
+    Put(&stream[at], header);
     at += sizeof header + header.batch_size;
   }
   return stream;
