@@ -56,7 +56,8 @@ if(CMAKE_JS_INC AND binding_sources)
   add_library(addon MODULE ${binding_sources})
   set_target_properties(addon PROPERTIES OUTPUT_NAME zone_level PREFIX "" SUFFIX .node)
   target_include_directories(addon SYSTEM PRIVATE ${CMAKE_JS_INC})
-  target_compile_definitions(addon PRIVATE NAPI_VERSION=8 NAPI_CPP_EXCEPTIONS)
+  target_compile_definitions(addon PRIVATE NAPI_VERSION=8 NAPI_CPP_EXCEPTIONS
+                                           NODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS)
   target_link_libraries(addon PRIVATE core)
 endif()
 

@@ -4,6 +4,7 @@ import { createRequire } from 'node:module'
 import { fileURLToPath } from 'node:url'
 import { messageOf, StoreError } from './errors.js'
 import type { Geometry, ZoneState } from './model/geometry.js'
+import type { Extent, Key, Table, TableContents } from './model/table.js'
 
 export const IoClass = {
   read: 0,
@@ -52,7 +53,7 @@ export interface NativeDevice {
   /** Writes metadata: whole blocks, at the write pointer. */
   append(zone: number, offset: number, data: Uint8Array): Promise<void>
   /** Cleaning: appends a range of one zone to another. */
-  copy(zone: number, offset: number, length: number, to: number, toOffset: number): Promise<void>
+  copy(from: Extent, to: Extent): Promise<void>
   /** Makes appends to these zones, and all resets, durable. */
   sync(zones: readonly number[]): Promise<void>
   manage(command: ZoneCommand, zone: number): Promise<void>
@@ -62,8 +63,114 @@ export interface NativeDevice {
   close(): void
 }
 
+export const ReadFlag = { mayBlock: 1, fillCache: 2, withValues: 4 } as const
+/** In place of a value's size: there is none, or finding out would block. */
+export const ABSENT = -1
+export const DEFERRED = -2
+/** In place of a snapshot's sequence number. */
+export const LATEST = Number.MAX_SAFE_INTEGER
+
+export interface RingFile {
+  readonly path: string
+  /** Others can write there, so a ring counts only if it is ours. */
+  readonly inSharedDirectory: boolean
+}
+
+export interface NativeReadStats {
+  cacheHits: number
+  cacheMisses: number
+  cacheUsed: number
+  lookups: number
+  filterProbes: number
+  tableReads: number
+}
+
+/** Memtables, tables, caches and the log. The packed formats are described in native/. */
+export interface NativeStore {
+  /** Applies a log that was left behind, from `position`. Resolves to the bytes applied. */
+  replay(log: { id: number; position: number; extents: Extent[]; ring: RingFile }): Promise<number>
+  /** `listener` gets the log's failure, or nothing when the log wants another zone. */
+  startLog(
+    id: number,
+    ring: RingFile,
+    syncInterval: number,
+    listener: (failure: Error | undefined) => void,
+  ): Promise<void>
+  /** Applies a packed batch. Returns the memtable's size, negated if the batch must await the log. */
+  write(batch: Uint8Array, length: number): number
+  /** Waits until all writes so far survive the process or, if `durable`, a power cut. */
+  awaitLog(durable: boolean): Promise<void>
+  addLogZone(zone: number): void
+  /** Says that all before `position` is durable in tables. */
+  releaseLog(position: number): void
+  /** Where replay from `position` can start, counted through the log's zones laid end to end. */
+  locateLog(position: number): number
+  logPosition(): number
+  /** Of the last write. */
+  sequence(): number
+  /** Starts a new memtable. */
+  seal(): void
+  install(change: {
+    tables: readonly Table[]
+    removed: readonly number[]
+    /** Newest first: an unchanged run's position in the tree before, or the ids of a run's tables. */
+    runs: readonly (number | number[])[]
+    flushedMemtables: number
+  }): void
+  /**
+   * Looks up the key at the start of `scratch`, and puts the value there. Returns its size, ABSENT,
+   * DEFERRED, or the value itself if it does not fit.
+   */
+  get(scratch: Uint8Array, keyLength: number, sequence: number, flags: number): number | Buffer
+  getMany(keys: Uint8Array, length: number, sequence: number, flags: number): Buffer
+  getManyLater(keys: Uint8Array, length: number, sequence: number, flags: number): Promise<Buffer>
+  estimateSize(lower: Key, upper: Key): Promise<number>
+  /** The share of the tables' bytes that no reader at `oldestSnapshot` or later can see. */
+  estimateGarbage(oldestSnapshot: number): Promise<number>
+  readStats(): NativeReadStats
+}
+
+/** Reads a key range in pages. No call may overlap a `readLater`. */
+export interface NativeCursor {
+  reset(lower: Key, upper: Key | undefined): void
+  read(maxEntries: number, maxBytes: number): Buffer
+  readLater(maxEntries: number, maxBytes: number): Promise<Buffer>
+  close(): void
+}
+
+export interface NativeMergeOrder {
+  memtables: number
+  runs: number[][]
+  until: Key | undefined
+  cuts: readonly Key[]
+  snapshots: readonly number[]
+  baseSequence: number
+  bottom: boolean
+  tableSize: number
+  codec: Codec
+  blockSize: number
+  restartInterval: number
+}
+
+export interface NativeMerge {
+  advance(tableId: number): Promise<{ table?: TableContents; next?: Key; offsets: number[] }>
+  write(tableId: number, from: number, to: Extent): Promise<void>
+  drop(tableId: number): void
+  close(): void
+}
+
 interface Addon {
   Device: new () => NativeDevice
+  Store: new (device: NativeDevice, cacheSize: number, sequence: number) => NativeStore
+  Cursor: new (
+    device: NativeDevice,
+    sequence: number,
+    reverse: boolean,
+    keys: boolean,
+    values: boolean,
+    fillCache: boolean,
+  ) => NativeCursor
+  Merge: new (device: NativeDevice, order: NativeMergeOrder) => NativeMerge
   crc32c(data: Uint8Array, seed: number): number
 }
 

@@ -23,7 +23,10 @@ export class StoreError extends Error {
 }
 
 export function corruption(what: string): StoreError {
-  return new StoreError('LEVEL_CORRUPTION', `The store is damaged: ${what}. Restore it from a copy.`)
+  return new StoreError(
+    'LEVEL_CORRUPTION',
+    `The store is damaged: ${what}. Restore it from a copy.`,
+  )
 }
 
 export function badOption(name: string, allowed: string, given: unknown): StoreError {

@@ -1,4 +1,4 @@
-import type { NativeDevice } from '../addon.js'
+import type { NativeDevice, RingFile } from '../addon.js'
 import type { Geometry, ZoneReport } from '../model/geometry.js'
 
 /** The shape of a new emulated device. It is fixed at creation. */
@@ -23,9 +23,6 @@ export interface Device {
   readonly native: NativeDevice
   /** The zones in order. Empty zones at the end may be left out. */
   report(): Promise<ZoneReport[]>
-  /**
-   * Where the ring of the log called `logName` lives. Others can write to a shared directory, so a
-   * ring there counts only if it is ours.
-   */
-  ringFile(logName: string): { path: string; inSharedDirectory: boolean }
+  /** Where the ring of the log called `logName` lives. */
+  ringFile(logName: string): RingFile
 }

@@ -16,13 +16,7 @@ export interface Geometry {
 }
 
 export type ZoneState =
-  | 'empty'
-  | 'open'
-  | 'closed'
-  | 'full'
-  | 'conventional'
-  | 'read-only'
-  | 'offline'
+  'empty' | 'open' | 'closed' | 'full' | 'conventional' | 'read-only' | 'offline'
 
 /** What a device says of one zone. */
 export interface ZoneReport {

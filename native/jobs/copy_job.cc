@@ -16,4 +16,13 @@ void CopyExtent(ZonedDevice& device, const Extent& from, ZoneId zone, uint64_t o
   }
 }
 
+void AppendPart(ZonedDevice& device, Bytes part, const Extent& to, IoClass io_class) {
+  PageBuffer aligned;
+  if (reinterpret_cast<uintptr_t>(part.data()) % kPageSize != 0) {
+    aligned.Assign(part);
+    part = aligned.view();
+  }
+  device.Append(to.zone, to.offset, part, io_class);
+}
+
 }  // namespace zone_level

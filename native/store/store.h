@@ -50,6 +50,11 @@ class Store {
   // Returns the view that this replaces, which may be slow to free.
   std::shared_ptr<const View> Install(TreeChange change);
 
+  Lookup Find(Bytes key, Sequence snapshot, const ReadOptions& options) {
+    Count(context_.counters.lookups);
+    return view_->Find(key, snapshot, options);
+  }
+
   std::shared_ptr<const Run> MakeRun(const std::vector<TableId>& ids) const;
 
   const std::shared_ptr<const View>& view() const { return view_; }

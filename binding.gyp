@@ -1,0 +1,19 @@
+{
+  "targets": [
+    {
+      "target_name": "zone_level",
+      "sources": ["<!@(find native -name '*.cc')"],
+      "include_dirs": ["native", "<!(node -p \"require('node-addon-api').include_dir\")"],
+      "defines": [
+        "NAPI_VERSION=8",
+        "NAPI_CPP_EXCEPTIONS",
+        "NODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS"
+      ],
+      "cflags!": ["-O3"],
+      "cflags": ["-O2", "-fvisibility=hidden"],
+      "cflags_cc!": ["-fno-exceptions", "-fno-rtti", "-std=gnu++17"],
+      "cflags_cc": ["-std=c++20"],
+      "libraries": ["-l:liblz4.so.1", "-l:libzstd.so.1"]
+    }
+  ]
+}

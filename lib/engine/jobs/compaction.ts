@@ -1,0 +1,128 @@
+import { bytesOf, type Key, type Table } from '../../model/table.js'
+import type { MergeStep } from './backend.js'
+import { MergeRun } from './merge-run.js'
+import type { Plan } from './plan.js'
+import type { Workshop } from './workshop.js'
+
+const STEPS_PER_COMMIT = 8
+
+/**
+ * Commits as it goes: inputs that are done leave the tree, and those under way lose their front. So
+ * a compaction of any size needs little spare space, and can stop without losing its work.
+ */
+export class CompactionJob {
+  readonly #shop: Workshop
+  readonly #plan: Plan
+  readonly #outputRun: number
+  /** For each input run, how many of its tables have left the tree. */
+  readonly #removed: number[]
+  #outputs: Table[] = []
+  #uncommittedSteps = 0
+  #lastStep: MergeStep | undefined
+  #committing: Promise<void> = Promise.resolve()
+  #stopping = false
+
+  constructor(shop: Workshop, plan: Plan, outputRun: number) {
+    this.#shop = shop
+    this.#plan = plan
+    this.#outputRun = outputRun
+    this.#removed = plan.inputs.map(() => 0)
+  }
+
+  /** Ends the job at its next table. */
+  stop(): void {
+    this.#stopping = true
+  }
+
+  async run(): Promise<void> {
+    const { inputs, outputLevel: level, cursor, move } = this.#plan
+    const report = this.#shop.backend.jobStarted()
+    const tables = inputs.flat()
+    let bytesWritten = 0
+    if (move) {
+      const put = tables.map((table) => ({ ...table, level, run: this.#outputRun }))
+      await this.#shop.commit({ put, cursor, ticks: true })
+    } else {
+      bytesWritten = await this.#merge(tables)
+    }
+    report({
+      kind: 'compaction',
+      target: level,
+      bytesRead: move ? 0 : bytesOf(tables),
+      bytesWritten,
+    })
+  }
+
+  async #merge(tables: readonly Table[]): Promise<number> {
+    const { inputs, outputLevel, until, cuts, bottom } = this.#plan
+    const { space, sizes } = this.#shop
+    const baseSequence = tables.reduce((least, t) => Math.min(least, t.smallestSequence), Infinity)
+    const flushedAt = tables.reduce((latest, table) => Math.max(latest, table.flushedAt), 0)
+    const run = new MergeRun(
+      this.#shop,
+      { memtables: 0, runs: inputs, until, cuts, baseSequence, bottom, tableSize: sizes.tableSize },
+      { level: outputLevel, run: this.#outputRun, flushedAt },
+    )
+    try {
+      do {
+        const step = await run.next()
+        if (step.table) {
+          if (!space.tryReserve(step.table.size)) {
+            await this.#commit()
+            await space.reserve(step.table.size, run.rank)
+          }
+          this.#outputs.push(await run.write(step.table))
+        }
+        this.#lastStep = step
+        if (++this.#uncommittedSteps >= STEPS_PER_COMMIT) {
+          await this.#committing
+          this.#commit().catch(() => {})
+        }
+      } while (this.#lastStep.next !== undefined && !this.#stopping)
+      await this.#commit()
+    } finally {
+      await this.#committing.catch(() => {})
+      await run.close()
+    }
+    return run.bytesWritten
+  }
+
+  #commit(): Promise<void> {
+    const step = this.#lastStep
+    const outputs = this.#outputs
+    if (!step || this.#uncommittedSteps === 0) return this.#committing
+    this.#outputs = []
+    this.#uncommittedSteps = 0
+    this.#committing = this.#committing.then(async () => {
+      await this.#shop.syncExtents(outputs.flatMap(({ extents }) => extents))
+      const done = step.next === undefined
+      const { trimmed, remove } = this.#consumeBefore(step.next ?? this.#plan.until, step.offsets)
+      const cursor = done ? this.#plan.cursor : undefined
+      await this.#shop.commit({ put: [...outputs, ...trimmed], remove, cursor, ticks: done })
+    })
+    return this.#committing
+  }
+
+  #consumeBefore(
+    key: Key | undefined,
+    offsets: readonly number[],
+  ): { trimmed: Table[]; remove: number[] } {
+    const trimmed: Table[] = []
+    const remove: number[] = []
+    for (const [index, tables] of this.#plan.inputs.entries()) {
+      let at = this.#removed[index] as number
+      for (; at < tables.length; at++) {
+        const table = this.#shop.ledger.table((tables[at] as Table).id) as Table
+        if (key !== undefined && table.largest >= key) {
+          if (table.smallest < key) {
+            trimmed.push({ ...table, smallest: key, trimmed: offsets[index] as number })
+          }
+          break
+        }
+        remove.push(table.id)
+      }
+      this.#removed[index] = at
+    }
+    return { trimmed, remove }
+  }
+}

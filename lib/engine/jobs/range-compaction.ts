@@ -1,0 +1,52 @@
+import type { Key, Table } from '../../model/table.js'
+import { firstReaching, LAST_LEVEL, runsOf, type Tree } from '../../model/tree.js'
+import type { Compaction } from '../../policy/compaction/policy.js'
+
+/** A slice takes at most this many tables of each run, so that other compactions get their turn. */
+const SLICE_TABLES = 32
+
+/** Takes a key range to the last level a slice at a time, which drops all that no reader can see. */
+export class RangeCompaction {
+  #from: Key | undefined
+  readonly #upper: Key | undefined
+  readonly #lastSequence: number
+
+  /** Tables that hold only writes after `lastSequence` stay, so that it ends under any load. */
+  constructor(lower: Key, upper: Key | undefined, lastSequence: number) {
+    this.#from = lower
+    this.#upper = upper
+    this.#lastSequence = lastSequence
+  }
+
+  /** The next slice, or nothing at the end. It stays the next until `complete` is called. */
+  next(tree: Tree): Compaction | undefined {
+    const runs = runsOf(tree)
+    for (let from = this.#from; from !== undefined; from = this.#from) {
+      const start = from
+      const ahead = runs.map(({ tables }) => {
+        const first = firstReaching(tables, start)
+        return tables.slice(first, first + SLICE_TABLES + 1)
+      })
+      const [until] = [this.#upper, ...ahead.map((tables) => tables[SLICE_TABLES]?.smallest)].sort()
+      const tables = ahead
+        .flat()
+        .filter((table) => until === undefined || table.smallest < until)
+        .filter((table) => table.smallestSequence <= this.#lastSequence)
+        .filter((table) => table.run !== runs.at(-1)?.id || !isSettled(table))
+      const slice = { tables, outputLevel: LAST_LEVEL, until }
+      if (tables.length > 0) return slice
+      this.complete(slice)
+    }
+    return undefined
+  }
+
+  complete({ until }: Compaction): void {
+    this.#from = until === this.#upper ? undefined : until
+  }
+}
+
+/** At the bottom, a merge gives one sequence number to all entries that no snapshot holds back. */
+function isSettled(table: Table): boolean {
+  const oneVersionEach = table.smallestSequence === table.largestSequence && table.deletes === 0
+  return table.level === LAST_LEVEL && oneVersionEach && table.trimmed === 0
+}

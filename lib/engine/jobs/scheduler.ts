@@ -1,0 +1,194 @@
+import type { Key } from '../../model/table.js'
+import { noSpace } from '../zones/space-errors.js'
+import type { SealedMemtable } from './backend.js'
+import { clean } from './cleaning.js'
+import { Compactor } from './compactor.js'
+import { flush } from './flush.js'
+import { RangeCompaction } from './range-compaction.js'
+import { type Tidiness, VictimPicker } from './victim.js'
+import { Workshop, type WorkshopParts } from './workshop.js'
+
+interface Waiter {
+  isOver(): boolean
+  resolve(): void
+  /** Without it, the wait goes on through a failure. */
+  reject?(error: Error): void
+}
+
+/**
+ * Starts flushes, compactions and cleaning as they fall due. It looks again after every change, and
+ * has no timer. The methods that wait reject once the store has failed.
+ */
+export class Scheduler {
+  readonly shop: Workshop
+  /** Oldest first. */
+  readonly sealed: SealedMemtable[] = []
+  /** How far compaction has fallen behind, as `CompactionPolicy.debt`. */
+  debt = 0
+
+  readonly #compactor: Compactor
+  readonly #victims: VictimPicker
+  readonly #afterPass: () => void
+  readonly #tidinessWanted: Tidiness[] = []
+  #waiters: Waiter[] = []
+  #flushing = false
+  #cleaning = false
+  #compacting = true
+  #passIsDue = false
+  #durableSequence = 0
+
+  /** `afterPass` hears of every change. */
+  constructor(parts: WorkshopParts, afterPass: () => void = () => {}) {
+    const wake = (): void => this.wake()
+    this.shop = new Workshop(parts, wake)
+    this.#compactor = new Compactor(this.shop, () => this.sealedBytes, wake)
+    this.#victims = new VictimPicker(this.shop)
+    this.#afterPass = afterPass
+  }
+
+  get sealedBytes(): number {
+    return this.sealed.reduce((sum, { bytes }) => sum + bytes, 0)
+  }
+
+  get isFlushing(): boolean {
+    return this.#flushing || this.sealed.length > 0
+  }
+
+  get isIdle(): boolean {
+    return this.#merges === 0 && !this.#cleaning && this.shop.commands.count === 0
+  }
+
+  addMemtable(memtable: SealedMemtable): void {
+    this.sealed.push(memtable)
+    this.wake()
+  }
+
+  /** Waits until every memtable that is sealed by now is durable in tables. */
+  flushed(): Promise<void> {
+    const last = this.sealed.at(-1)
+    return this.#until(() => (last ? this.#durableSequence >= last.lastSequence : !this.#flushing))
+  }
+
+  /** Waits until nothing is due, also counting the cleaning that `tidiness` asks for. */
+  async settled(tidiness: Tidiness = 'busy'): Promise<void> {
+    await this.#until(() => this.isIdle)
+    if (tidiness !== 'busy') await this.cleaned(tidiness)
+  }
+
+  async cleaned(tidiness: Tidiness): Promise<void> {
+    this.#tidinessWanted.push(tidiness)
+    try {
+      await this.#until(() => !this.#cleaning && this.shop.commands.count === 0)
+    } finally {
+      this.#tidinessWanted.splice(this.#tidinessWanted.indexOf(tidiness), 1)
+    }
+  }
+
+  /** Compacts the tables' keys from `lower` up to `upper`, as far as `lastSequence`. */
+  async compactRange(lower: Key, upper: Key | undefined, lastSequence: number): Promise<void> {
+    const request = new RangeCompaction(lower, upper, lastSequence)
+    const compactor = this.#compactor
+    compactor.starved = false
+    compactor.requests.push(request)
+    await this.#until(() => !compactor.requests.includes(request))
+    if (compactor.starved) throw noSpace('compaction has no room to work in')
+  }
+
+  /** Ends compaction for good. Flushes go on, and so does the cleaning that they need. */
+  stopCompacting(): void {
+    this.#compacting = false
+    this.wake()
+  }
+
+  /** Waits until no job is left, also after a failure. */
+  drained(): Promise<void> {
+    return new Promise((resolve) => {
+      this.#waiters.push({ isOver: () => this.isIdle, resolve })
+      this.wake()
+    })
+  }
+
+  wake(): void {
+    if (this.#passIsDue) return
+    this.#passIsDue = true
+    queueMicrotask(() => this.#pass())
+  }
+
+  get #merges(): number {
+    return this.#compactor.running + (this.#flushing ? 1 : 0)
+  }
+
+  #until(isOver: () => boolean): Promise<void> {
+    return new Promise((resolve, reject) => {
+      this.#waiters.push({ isOver, resolve, reject })
+      this.wake()
+    })
+  }
+
+  #pass(): void {
+    const { shop } = this
+    try {
+      if (!shop.failure) this.#startDue()
+    } catch (error) {
+      shop.fail(error)
+    }
+    this.#passIsDue = false
+    if (shop.failure) {
+      this.debt = 0
+      while (shop.space.waiting > 0) shop.space.refuseOne()
+    }
+    this.#waiters = this.#waiters.filter((waiter) => {
+      if (shop.failure && waiter.reject) waiter.reject(shop.failure)
+      else if (waiter.isOver()) waiter.resolve()
+      else return true
+      return false
+    })
+    this.#afterPass()
+  }
+
+  #startDue(): void {
+    const { space, commands } = this.shop
+    space.grant()
+    if (!this.#flushing && this.sealed.length > 0) this.#startFlush()
+    if (!this.#cleaning) this.#startCleaning()
+    if (this.#compacting) this.#compactor.startDue()
+    else this.#compactor.stopAll()
+    this.debt = this.#compactor.debt()
+
+    const allWait = space.waiting > 0 && space.waiting === this.#merges
+    if (allWait && !this.#cleaning && commands.count === 0) space.refuseOne()
+  }
+
+  #startFlush(): void {
+    const memtables = this.sealed.slice()
+    const cuts = this.#compactor.flushCuts()
+    this.#flushing = true
+    const job = flush(this.shop, memtables, cuts, () => this.sealed.splice(0, memtables.length))
+    this.#watch(job, () => {
+      this.#flushing = false
+      this.#compactor.starved = false
+      this.#durableSequence = (memtables.at(-1) as SealedMemtable).lastSequence
+    })
+  }
+
+  #startCleaning(): void {
+    const wanted = this.#compacting ? this.#tidinessWanted : []
+    const victim = this.#victims.pick(
+      wanted.includes('thorough') ? 'thorough' : (wanted[0] ?? 'busy'),
+    )
+    if (!victim) return
+    this.#cleaning = true
+    this.#watch(clean(this.shop, victim), () => {
+      this.#cleaning = false
+    })
+  }
+
+  #watch(job: Promise<void>, onEnd: () => void): void {
+    job
+      .catch((error) => this.shop.fail(error))
+      .then(() => {
+        onEnd()
+        this.wake()
+      })
+  }
+}

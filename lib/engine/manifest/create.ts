@@ -1,0 +1,37 @@
+import { randomBytes } from 'node:crypto'
+import type { Device } from '../../device/device.js'
+import { StoreError } from '../../errors.js'
+import type { ZoneReport } from '../../model/geometry.js'
+import { isUsable } from '../zones/budget.js'
+import { type Edit, EMPTY_STORE, writeEdit } from './edit.js'
+import { FieldWriter } from './fields.js'
+import { Generation } from './generation.js'
+
+/** The first two usable zones. Those after the last report are empty. */
+export function chooseAnchors(
+  { geometry }: Device,
+  reports: readonly ZoneReport[],
+): [number, number] {
+  const usableFrom = (start: number): number => {
+    let zone = start
+    while (zone < reports.length && !isUsable(reports[zone] as ZoneReport, geometry)) zone++
+    return zone
+  }
+  const first = usableFrom(0)
+  return [first, usableFrom(first + 1)]
+}
+
+export function encodeEdits(edits: readonly Edit[]): Buffer {
+  const fields = new FieldWriter()
+  for (const edit of edits) writeEdit(fields, edit)
+  return fields.bytes
+}
+
+/** Writes the manifest of a new store to empty anchors. */
+export async function createManifest(device: Device, anchors: [number, number]): Promise<void> {
+  const uuid = randomBytes(16).toString('hex')
+  const superblock = { uuid, generation: 0, sealedRecords: 0, anchors, geometry: device.geometry }
+  await new Generation(device, superblock).append(encodeEdits([EMPTY_STORE]), () => {
+    throw new StoreError('ZONE_FORMAT', 'A zone is too small for an empty manifest')
+  })
+}

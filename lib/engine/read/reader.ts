@@ -1,0 +1,176 @@
+import { ABSENT, DEFERRED, LATEST, type NativeStore, ReadFlag } from '../../addon.js'
+import { KiB } from '../../model/units.js'
+import { breatheWith } from '../breather.js'
+import type { CallOrder } from '../call-order.js'
+import { type Data, keep, roomFor, writeData } from '../data.js'
+import { InFlight } from '../in-flight.js'
+import { type Snapshot, Snapshots } from './snapshots.js'
+import { type Value, type ValueForm, valueIn, wordAt } from './values.js'
+
+export interface ReadOptions {
+  readonly form: ValueForm
+  readonly snapshot: Snapshot | undefined
+  readonly fillCache: boolean
+}
+
+type Found = Value | undefined
+
+/** More would hold up the event loop. */
+const MAX_INLINE_KEYS = 1000
+/** How many threads share the misses of one getMany. */
+const MAX_PARALLEL_READS = 16
+
+/** Carries a key to the addon and its value back, within one call. */
+const scratch = Buffer.allocUnsafeSlow(128 * KiB)
+
+/** Point reads. One that needs no device I/O finishes within the call. */
+export class Reader {
+  readonly snapshots: Snapshots
+  /** What other threads are reading. No zone that it may look at is reset under it. */
+  readonly inFlight = new InFlight()
+  /** Calls that have yet to end, which `close` waits for. */
+  readonly calls = new InFlight()
+
+  readonly #store: NativeStore
+  readonly #order: CallOrder
+
+  constructor(store: NativeStore, order: CallOrder, onSnapshotClosed: () => void) {
+    this.#store = store
+    this.#order = order
+    this.snapshots = new Snapshots(store, onSnapshotClosed)
+  }
+
+  /** Sees every write that was called before it. */
+  takeSnapshot(): Snapshot {
+    const snapshot: Snapshot = { sequence: undefined, closed: false }
+    if (this.#order.idle) this.snapshots.sequenceOf(snapshot)
+    else this.#order.run(() => this.snapshots.sequenceOf(snapshot))
+    return snapshot
+  }
+
+  getSync(key: Data, options: ReadOptions): Found {
+    return this.#lookUp(key, options, ReadFlag.mayBlock) as Found
+  }
+
+  get(key: Data, options: ReadOptions): Found | Promise<Found> {
+    const found = this.#order.idle ? this.#lookUp(key, options, 0) : DEFERRED
+    if (found !== DEFERRED)
+      return breatheWith(typeof found === 'object' ? 1 + (found.length >>> 12) : 1, found)
+    return this.#getLater([key], options, false).then((values) => values[0])
+  }
+
+  getMany(keys: readonly Data[], options: ReadOptions): Promise<Found[]> {
+    return this.#getLater(keys, options, keys.length <= MAX_INLINE_KEYS)
+  }
+
+  #lookUp(key: Data, options: ReadOptions, flags: number): Found | typeof DEFERRED {
+    roomFor(key, 'key')
+    const { form, snapshot } = options
+    const sequence = snapshot ? this.snapshots.sequenceOf(snapshot) : LATEST
+    const found = this.#store.get(
+      scratch,
+      writeData(key, scratch, 0),
+      sequence,
+      flags | flagsOf(options),
+    )
+    if (typeof found !== 'number') return valueIn(found, 0, found.length, form)
+    if (found < 0) return found === ABSENT ? undefined : DEFERRED
+    if (form !== 'bytes') return valueIn(scratch, 0, found, form)
+    const value = Buffer.allocUnsafe(found)
+    scratch.copy(value, 0, 0, found)
+    return value
+  }
+
+  #getLater(keys: readonly Data[], options: ReadOptions, tryInline: boolean): Promise<Found[]> {
+    if (this.#order.idle) return this.#getMany(keys, options, tryInline)
+    for (const key of keys) roomFor(key, 'key')
+    const kept = keys.map(keep)
+    return this.#order.run(() => this.#getMany(kept, options, kept.length <= MAX_INLINE_KEYS))
+  }
+
+  async #getMany(
+    keys: readonly Data[],
+    options: ReadOptions,
+    tryInline: boolean,
+  ): Promise<Found[]> {
+    const values = new Array<Found>(keys.length).fill(undefined)
+    let missing = keys.map((_, index) => index)
+    if (tryInline) {
+      const sequence = options.snapshot ? this.snapshots.sequenceOf(options.snapshot) : LATEST
+      const packed = packKeys(keys, missing)
+      const found = this.#store.getMany(packed, packed.length, sequence, flagsOf(options))
+      missing = unpackValues(found, missing, values, options.form)
+      if (missing.length === 0) return breatheWith(keys.length, values)
+    }
+
+    const kept: Data[] = []
+    for (const index of missing) {
+      roomFor(keys[index] as Data, 'key')
+      kept[index] = keep(keys[index] as Data)
+    }
+    await this.calls.track(this.#readFromDevice(kept, missing, values, options))
+    return values
+  }
+
+  async #readFromDevice(
+    keys: readonly Data[],
+    missing: number[],
+    values: Found[],
+    options: ReadOptions,
+  ): Promise<void> {
+    const snapshot = options.snapshot ?? { sequence: undefined, closed: false }
+    const sequence = this.snapshots.sequenceOf(snapshot)
+    const readShare = async (share: number[]): Promise<void> => {
+      // Values that are too large to come back in one buffer take several rounds.
+      for (let left = share; left.length > 0; ) {
+        const packed = packKeys(keys, left)
+        const read = this.#store.getManyLater(packed, packed.length, sequence, flagsOf(options))
+        left = unpackValues(await this.inFlight.track(read), left, values, options.form)
+      }
+    }
+    const size = Math.ceil(missing.length / MAX_PARALLEL_READS)
+    const shares = Array.from({ length: Math.ceil(missing.length / size) }, (_, share) =>
+      readShare(missing.slice(share * size, (share + 1) * size)),
+    )
+    await Promise.allSettled(shares)
+    if (snapshot !== options.snapshot) this.snapshots.close(snapshot)
+    await Promise.all(shares)
+  }
+}
+
+function flagsOf({ form, fillCache }: ReadOptions): number {
+  return (form === 'presence' ? 0 : ReadFlag.withValues) | (fillCache ? ReadFlag.fillCache : 0)
+}
+
+/** The result lasts until the next read. */
+function packKeys(keys: readonly Data[], indexes: readonly number[]): Buffer {
+  let room = 0
+  for (const index of indexes) room += 4 + roomFor(keys[index] as Data, 'key')
+  const buffer = room <= scratch.length ? scratch : Buffer.allocUnsafe(room)
+  let at = 0
+  for (const index of indexes) {
+    const size = writeData(keys[index] as Data, buffer, at + 4)
+    at = buffer.writeUInt32LE(size, at) + size
+  }
+  return buffer.subarray(0, at)
+}
+
+/** Returns the indexes that were deferred. */
+function unpackValues(
+  found: Buffer,
+  indexes: readonly number[],
+  values: Found[],
+  form: ValueForm,
+): number[] {
+  const deferred: number[] = []
+  let at = 0
+  for (const index of indexes) {
+    const size = wordAt(found, at)
+    at += 4
+    if (size === DEFERRED) deferred.push(index)
+    if (size < 0) continue
+    values[index] = valueIn(found, at, at + size, form)
+    at += size
+  }
+  return deferred
+}

@@ -1,0 +1,75 @@
+import type { NativeStore } from '../../addon.js'
+import type { Scheduler } from '../jobs/scheduler.js'
+import type { Log } from '../log.js'
+
+/** Follows the memtable that takes the writes, and hands it to the scheduler when it is full. */
+export class Memtables {
+  readonly #store: NativeStore
+  readonly #scheduler: Scheduler
+  readonly #log: Log
+  readonly #limit: number
+  #firstSequence: number
+  #bytes = 0
+  #largestEntry = 0
+  #memory = 0
+
+  constructor(store: NativeStore, scheduler: Scheduler, log: Log) {
+    this.#store = store
+    this.#scheduler = scheduler
+    this.#log = log
+    this.#limit = scheduler.shop.sizes.writeBufferSize
+    this.#firstSequence = store.sequence() + 1
+  }
+
+  /** How many memtables' worth of memory is not yet in tables. */
+  get backlog(): number {
+    return this.#scheduler.sealed.length + this.#memory / this.#limit
+  }
+
+  get unflushedBytes(): number {
+    return this.#bytes + this.#scheduler.sealedBytes
+  }
+
+  get largestEntry(): number {
+    const { sealed } = this.#scheduler
+    return sealed.reduce(
+      (most, { largestEntry }) => Math.max(most, largestEntry),
+      this.#largestEntry,
+    )
+  }
+
+  /** Counts a write that was applied, after which the memtable takes `memory` bytes. */
+  add(bytes: number, largestEntry: number, memory: number): void {
+    this.#bytes += bytes
+    if (largestEntry > this.#largestEntry) this.#largestEntry = largestEntry
+    this.#memory = memory
+    if (memory >= this.#limit) this.seal()
+  }
+
+  seal(): void {
+    if (this.#bytes === 0) return
+    const lastSequence = this.#store.sequence()
+    this.#store.seal()
+    this.#scheduler.addMemtable({
+      bytes: this.#bytes,
+      largestEntry: this.#largestEntry,
+      firstSequence: this.#firstSequence,
+      lastSequence,
+      logPosition: this.#log.position,
+    })
+    this.#firstSequence = lastSequence + 1
+    this.#bytes = this.#largestEntry = this.#memory = 0
+  }
+
+  /** Resolves when every write so far is durable in tables. */
+  flush(): Promise<void> {
+    this.seal()
+    return this.#scheduler.flushed()
+  }
+
+  /** Gets the log a zone, if need be by flushing what its present ones hold. */
+  feedLog(): void {
+    if (this.#log.supplyZone(this.unflushedBytes)) return
+    if (!this.#scheduler.isFlushing) this.seal()
+  }
+}

@@ -1,0 +1,78 @@
+import { MiB } from '../../model/units.js'
+import { batchTooLarge, type Data, MAX_BATCH_SIZE, roomFor, writeData } from '../data.js'
+
+const Kind = { delete: 0, put: 1 } as const
+const NO_BYTES = Buffer.alloc(0)
+/** A batch that is used again keeps a buffer up to this size. */
+const KEPT_SIZE = MiB
+
+/** Operations in the form that crosses to the addon and goes to the log: see packed_batch.h. */
+export class PackedBatch {
+  buffer: Buffer = NO_BYTES
+  length = 0
+  count = 0
+  /** Keys plus values. */
+  userBytes = 0
+  largestEntry = 0
+  hasPuts = false
+
+  /** About the most that the batch takes in a table. */
+  get storedSize(): number {
+    return this.length + 4 * this.count
+  }
+
+  /** If this or `del` throws, the batch is as it was. */
+  put(key: Data, value: Data): void {
+    const start = this.#reserve(8 + roomFor(key, 'key') + roomFor(value, 'value'))
+    const keySize = writeData(key, this.buffer, start + 8)
+    const valueSize = writeData(value, this.buffer, start + 8 + keySize)
+    this.#writeWord((keySize << 8) | Kind.put, start)
+    this.#writeWord(valueSize, start + 4)
+    this.#add(8, keySize + valueSize)
+    this.hasPuts = true
+  }
+
+  del(key: Data): void {
+    const start = this.#reserve(4 + roomFor(key, 'key'))
+    const keySize = writeData(key, this.buffer, start + 4)
+    this.#writeWord((keySize << 8) | Kind.delete, start)
+    this.#add(4, keySize)
+  }
+
+  clear(): void {
+    if (this.buffer.length > KEPT_SIZE) this.buffer = NO_BYTES
+    this.length = this.count = this.userBytes = this.largestEntry = 0
+    this.hasPuts = false
+  }
+
+  copy(): PackedBatch {
+    const buffer = Buffer.from(this.buffer.subarray(0, this.length))
+    return Object.assign(new PackedBatch(), this, { buffer })
+  }
+
+  #add(headerSize: number, size: number): void {
+    if (this.userBytes + size > MAX_BATCH_SIZE) throw batchTooLarge()
+    this.length += headerSize + size
+    this.count++
+    this.userBytes += size
+    if (size > this.largestEntry) this.largestEntry = size
+  }
+
+  #reserve(size: number): number {
+    const { buffer, length } = this
+    if (length + size > buffer.length) {
+      if (length + size > 2 * MAX_BATCH_SIZE) throw batchTooLarge()
+      this.buffer = Buffer.allocUnsafe(Math.max(length + size, 2 * length, 1024))
+      buffer.copy(this.buffer, 0, 0, length)
+    }
+    return length
+  }
+
+  #writeWord(word: number, at: number): void {
+    const { buffer } = this
+    buffer[at] = word
+    buffer[at + 1] = word >>> 8
+    buffer[at + 2] = word >>> 16
+    buffer[at + 3] = word >>> 24
+  }
+}

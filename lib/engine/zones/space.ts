@@ -1,0 +1,99 @@
+import type { Sizes } from '../../model/sizes.js'
+import { runsOf, type Tree } from '../../model/tree.js'
+import { roomIn } from '../../model/zone.js'
+import { ANCHOR_ZONES, CLEANING_ZONES, LOG_ZONES } from './budget.js'
+import { noSpace } from './space-errors.js'
+import type { ZoneMap } from './zone-map.js'
+
+interface Waiter {
+  readonly bytes: number
+  readonly rank: number
+  resolve(): void
+  reject(error: Error): void
+}
+
+/** What the device has room for. Jobs reserve bytes here before they place a table. */
+export class Space {
+  /** What the manifest may need beyond its anchors. */
+  manifestZones = 0
+
+  readonly #zones: ZoneMap
+  readonly #sizes: Sizes
+  readonly #onWait: () => void
+  #waiting: Waiter[] = []
+  #reserved = 0
+
+  constructor(zones: ZoneMap, sizes: Sizes, onWait: () => void) {
+    this.#zones = zones
+    this.#sizes = sizes
+    this.#onWait = onWait
+  }
+
+  /** The bytes of tables that the device holds when none is dead. */
+  get capacity(): number {
+    const { usableCount, held } = this.#zones
+    const manifest = Math.max(ANCHOR_ZONES + this.manifestZones, held.manifest)
+    const others = manifest + Math.max(LOG_ZONES, held.log) + CLEANING_ZONES
+    return (usableCount - others) * this.#sizes.zoneCapacity
+  }
+
+  /** What compaction needs beyond the live tables in order to go on. */
+  headroom(tree: Tree, largestEntry = 0): number {
+    const largest = Math.max(largestEntry, ...runsOf(tree).map((run) => run.largestTableSize))
+    return 3 * largest + 3 * this.#sizes.tableSize + this.capacity / 50
+  }
+
+  /** How many empty zones tables may take. */
+  emptyZones(forCleaning: boolean): number {
+    const { emptyCount, held } = this.#zones
+    const log = Math.max(0, LOG_ZONES - held.log)
+    const manifest = Math.max(0, ANCHOR_ZONES + this.manifestZones - held.manifest)
+    return emptyCount - log - manifest - (forCleaning ? 0 : CLEANING_ZONES)
+  }
+
+  /** The bytes that could be written now and are not reserved. */
+  available(forCleaning = false): number {
+    const inOpenZones = this.#zones.open.reduce((sum, zone) => sum + roomIn(zone), 0)
+    return this.emptyZones(forCleaning) * this.#sizes.zoneCapacity + inOpenZones - this.#reserved
+  }
+
+  /** How many jobs wait for space. */
+  get waiting(): number {
+    return this.#waiting.length
+  }
+
+  tryReserve(bytes: number): boolean {
+    if (bytes > this.available()) return false
+    this.#reserved += bytes
+    return true
+  }
+
+  /** Waits for cleaning or compaction to make room. The lowest rank is served first. */
+  reserve(bytes: number, rank: number): Promise<void> {
+    if (this.tryReserve(bytes)) return Promise.resolve()
+    return new Promise((resolve, reject) => {
+      this.#waiting.push({ bytes, rank, resolve, reject })
+      this.#waiting.sort((a, b) => a.rank - b.rank)
+      this.#onWait()
+    })
+  }
+
+  /** Ends a reservation, whether it was used or not. */
+  release(bytes: number): void {
+    this.#reserved -= bytes
+  }
+
+  /** Serves every waiter whose bytes fit. */
+  grant(): void {
+    this.#waiting = this.#waiting.filter((waiter) => {
+      if (!this.tryReserve(waiter.bytes)) return true
+      waiter.resolve()
+      return false
+    })
+  }
+
+  /** Fails the least urgent waiter, when nothing is left that could make room. */
+  refuseOne(): void {
+    this.#waiting.pop()?.reject(noSpace('no room is left for a new table'))
+  }
+}

@@ -1,0 +1,72 @@
+import type { Extent } from '../../model/table.js'
+import type { Backend } from '../jobs/backend.js'
+import { Semaphore } from '../semaphore.js'
+import type { ZoneMap } from './zone-map.js'
+
+/**
+ * Orders the commands to table zones: one at a time for each zone, and within the limit on active
+ * zones. The map runs ahead of the device, so a new zone may have to wait for one that the map
+ * already counts as full. That one needs nothing but its own writes, so the wait always ends.
+ */
+export class ZoneWriter {
+  resets = 0
+  resetsWithoutCopy = 0
+  /** Capacity that was given up by finishing zones early. */
+  finishedBytes = 0
+
+  readonly #zones: ZoneMap
+  readonly #backend: Backend
+  readonly #slots: Semaphore
+  /** Each active zone's last command. */
+  readonly #tails = new Map<number, Promise<void>>()
+  readonly #cleaned = new Set<number>()
+
+  constructor(zones: ZoneMap, backend: Backend, maxActive: number) {
+    this.#zones = zones
+    this.#backend = backend
+    this.#slots = new Semaphore(maxActive)
+    for (const { id } of zones.open) this.#tails.set(id, this.#slots.acquire())
+  }
+
+  /** To be called in the order in which the extents were allocated. */
+  append(extent: Extent, write: () => Promise<void>): Promise<void> {
+    const { zone, offset, length } = extent
+    if (offset === 0) this.#tails.set(zone, this.#slots.acquire())
+    return this.#run(zone, write, offset + length === this.#zones.geometry.zoneCapacity)
+  }
+
+  finish(zone: number): Promise<void> {
+    const { capacity, written } = this.#zones.get(zone)
+    this.finishedBytes += capacity - written
+    this.#zones.setWritten(zone, capacity)
+    return this.#run(zone, () => this.#backend.finishZone(zone), true)
+  }
+
+  /** Says that live data was copied out of a zone to bring about its next reset. */
+  markCleaned(zone: number): void {
+    this.#cleaned.add(zone)
+  }
+
+  async reset(zone: number): Promise<void> {
+    const { state, use } = this.#zones.get(zone)
+    const heldSlot = state === 'open' && use === 'tables'
+    this.#zones.retire(zone)
+    await this.#run(zone, () => this.#backend.resetZone(zone), heldSlot)
+    this.#zones.markReset(zone)
+    this.resets++
+    if (!this.#cleaned.delete(zone)) this.resetsWithoutCopy++
+  }
+
+  #run(zone: number, command: () => Promise<void>, endsActivity: boolean): Promise<void> {
+    const tail = this.#tails.get(zone)?.then(command) ?? command()
+    this.#tails.set(zone, tail)
+    const ended = (): void => {
+      if (endsActivity) this.#slots.release()
+      if (this.#tails.get(zone) === tail && this.#zones.get(zone).state !== 'open') {
+        this.#tails.delete(zone)
+      }
+    }
+    tail.then(ended, ended)
+    return tail
+  }
+}

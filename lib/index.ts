@@ -1,0 +1,5 @@
+export type { EmulatorOptions } from './device/device.js'
+export type { FormatOptions } from './engine/format.js'
+export type { Stats, ZoneInfo } from './engine/stats.js'
+export type { DatabaseOptions, OpenOptions } from './level/options.js'
+export { ZoneLevel } from './level/zone-level.js'

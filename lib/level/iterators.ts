@@ -1,0 +1,67 @@
+import { AbstractIterator, AbstractKeyIterator, AbstractValueIterator } from 'abstract-level'
+import type { Data } from '../engine/data.js'
+import type { Engine } from '../engine/engine.js'
+import type { Page } from '../engine/read/page.js'
+import { type EncodedIteratorOptions, Pager } from './pager.js'
+
+type Base = new (db: object, options: object) => { readonly count: number; readonly limit: number }
+type Iterator = new (db: object, engine: Engine, options: EncodedIteratorOptions) => object
+
+function defineIterator<Item>(
+  base: Base,
+  parts: { keys?: boolean; values?: boolean },
+  takerFor: (options: EncodedIteratorOptions) => (page: Page) => Item,
+): Iterator {
+  return class ZoneIterator extends base {
+    readonly #pager: Pager<Item>
+
+    constructor(db: object, engine: Engine, options: EncodedIteratorOptions) {
+      // First, so that bad options leave nothing attached to the database.
+      const pager = new Pager(engine, { ...options, ...parts }, takerFor(options))
+      super(db, options)
+      this.#pager = pager
+    }
+
+    _next(): Item | Promise<Item | undefined> {
+      return this.#pager.next(this.limit - this.count)
+    }
+
+    _nextv(size: number): Promise<Item[]> {
+      return this.#pager.nextv(size)
+    }
+
+    _seek(target: Data): void {
+      this.#pager.seek(target)
+    }
+
+    async _close(): Promise<void> {
+      this.#pager.close()
+    }
+  }
+}
+
+export const EntryIterator = defineIterator(AbstractIterator as Base, {}, (options) => {
+  const { keys, values } = options
+  const keyIsText = options.keyEncoding === 'utf8'
+  const valueIsText = options.valueEncoding === 'utf8'
+  return (page) => [
+    keys ? page.key(keyIsText) : undefined,
+    values ? page.value(valueIsText) : undefined,
+  ]
+})
+
+export const KeyIterator = defineIterator(
+  AbstractKeyIterator as Base,
+  { keys: true, values: false },
+  ({ keyEncoding }) =>
+    (page) =>
+      page.key(keyEncoding === 'utf8'),
+)
+
+export const ValueIterator = defineIterator(
+  AbstractValueIterator as Base,
+  { keys: false, values: true },
+  ({ valueEncoding }) =>
+    (page) =>
+      page.value(valueEncoding === 'utf8'),
+)

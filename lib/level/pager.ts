@@ -1,0 +1,95 @@
+import { type Data, toKey } from '../engine/data.js'
+import type { Engine } from '../engine/engine.js'
+import type { Page } from '../engine/read/page.js'
+import type { Scan } from '../engine/read/scan.js'
+import type { Snapshot } from '../engine/read/snapshots.js'
+import { StoreError } from '../errors.js'
+import { KiB, MiB } from '../model/units.js'
+import type { AdditionalIteratorOptions } from './options.js'
+import { type EncodedRange, rangeOf } from './range.js'
+import { ZoneSnapshot } from './snapshot.js'
+
+export interface EncodedIteratorOptions extends EncodedRange, AdditionalIteratorOptions {
+  keys?: boolean
+  values?: boolean
+  keyEncoding: string
+  valueEncoding: string
+  signal?: AbortSignal
+}
+
+/** Many iterators read one entry or a few, so `next` reads ahead little at first. */
+const FIRST_READ_AHEAD = 4
+const MAX_PAGE_ENTRIES = 1000
+const PAGE_BYTES = 64 * KiB
+
+/** What the three kinds of iterator share. `take` makes an item of a page's current entry. */
+export class Pager<Item> {
+  readonly #engine: Engine
+  readonly #scan: Scan
+  readonly #snapshot: Snapshot
+  readonly #ownsSnapshot: boolean
+  readonly #take: (page: Page) => Item
+  #page: Page | undefined
+  #readAhead = FIRST_READ_AHEAD
+
+  constructor(engine: Engine, options: EncodedIteratorOptions, take: (page: Page) => Item) {
+    const { signal, highWaterMarkBytes = PAGE_BYTES } = options
+    if (!(highWaterMarkBytes >= 0)) {
+      throw new StoreError('LEVEL_NOT_SUPPORTED', "Option 'highWaterMarkBytes' must be 0 or more")
+    }
+    const range = rangeOf(options)
+    const given = ZoneSnapshot.unwrap(options.snapshot, engine)
+    this.#engine = engine
+    this.#take = take
+    this.#ownsSnapshot = !given
+    this.#snapshot = given ?? engine.reader.takeSnapshot()
+    this.#scan = engine.scan(this.#snapshot, {
+      ...range,
+      reverse: options.reverse,
+      keys: options.keys !== false,
+      values: options.values !== false,
+      fillCache: options.fillCache === true,
+      pageBytes: Math.min(highWaterMarkBytes, 64 * MiB),
+      checkAborted: () => {
+        if (signal?.aborted) throw aborted()
+      },
+    })
+  }
+
+  next(limit: number): Item | Promise<Item | undefined> {
+    if (this.#page?.advance()) return this.#take(this.#page)
+    const size = Math.min(this.#readAhead, limit)
+    this.#readAhead = Math.min(4 * this.#readAhead, MAX_PAGE_ENTRIES)
+    return this.#turnPage(size).then((page) => (page?.advance() ? this.#take(page) : undefined))
+  }
+
+  async nextv(size: number): Promise<Item[]> {
+    const page = this.#page?.remaining ? this.#page : await this.#turnPage(size)
+    const items: Item[] = []
+    while (items.length < size && page?.advance()) items.push(this.#take(page))
+    return items
+  }
+
+  seek(target: Data): void {
+    this.#scan.seek(toKey(target))
+    this.#page = undefined
+    this.#readAhead = FIRST_READ_AHEAD
+  }
+
+  close(): void {
+    this.#scan.close()
+    this.#page = undefined
+    if (this.#ownsSnapshot) this.#engine.reader.snapshots.close(this.#snapshot)
+  }
+
+  async #turnPage(size: number): Promise<Page | undefined> {
+    if (this.#snapshot.sequence === undefined) await this.#engine.order.run(() => {})
+    this.#page = await this.#scan.nextPage(Math.min(size, 4 * MAX_PAGE_ENTRIES))
+    return this.#page
+  }
+}
+
+function aborted(): Error {
+  const error = new StoreError('LEVEL_ABORTED', 'Operation has been aborted')
+  return Object.assign(error, { name: 'AbortError' })
+}

@@ -1,0 +1,32 @@
+import { type AbstractLevel, AbstractSnapshot } from 'abstract-level'
+import type { Engine } from '../engine/engine.js'
+import type { Snapshot } from '../engine/read/snapshots.js'
+import { StoreError } from '../errors.js'
+
+/** abstract-level's types leave out this constructor. */
+const Base = AbstractSnapshot as new (options: object) => AbstractSnapshot
+
+export class ZoneSnapshot extends Base {
+  readonly #engine: Engine
+  readonly #snapshot: Snapshot
+
+  constructor(engine: Engine, options: { owner: AbstractLevel<unknown> }) {
+    super(options)
+    this.#engine = engine
+    this.#snapshot = engine.reader.takeSnapshot()
+  }
+
+  /** The engine's form of a `snapshot` option. */
+  static unwrap(given: unknown, engine: Engine): Snapshot | undefined {
+    if (given === undefined || given === null) return undefined
+    if (given instanceof ZoneSnapshot && given.#engine === engine) return given.#snapshot
+    throw new StoreError(
+      'LEVEL_SNAPSHOT_NOT_OPEN',
+      'The snapshot is not one that this store has made since it was opened',
+    )
+  }
+
+  async _close(): Promise<void> {
+    this.#engine.reader.snapshots.close(this.#snapshot)
+  }
+}

@@ -1,0 +1,36 @@
+import type { Geometry } from './geometry.js'
+import { clamp, KiB, MiB, roundUp } from './units.js'
+
+/** The sizes that a store works with, in bytes. */
+export interface Sizes {
+  readonly tableSize: number
+  readonly writeBufferSize: number
+  readonly zoneCapacity: number
+}
+
+export interface WantedSizes {
+  readonly tableSize?: number | undefined
+  readonly writeBufferSize?: number | undefined
+}
+
+export const MIN_TABLE_SIZE = 16 * KiB
+export const MIN_WRITE_BUFFER_SIZE = 16 * KiB
+
+/**
+ * Fills in defaults for a device with this many usable zones. Wanted sizes are upper bounds: flush
+ * and compaction need room for a few memtables and tables, so a small device lowers them.
+ */
+export function deriveSizes(geometry: Geometry, zones: number, wanted: WantedSizes): Sizes {
+  const capacity = zones * geometry.zoneCapacity
+  // Small tables make for short compactions. Large ones keep a large device's manifest small.
+  const natural = geometry.growable ? 4 * MiB : clamp(capacity / 2 ** 14, 4 * MiB, 64 * MiB)
+  const tableSize = wanted.tableSize
+    ? Math.min(wanted.tableSize, capacity / 64)
+    : Math.min(natural, capacity / 256)
+  const writeBufferSize = Math.min(wanted.writeBufferSize ?? 32 * MiB, capacity / 32)
+  return {
+    tableSize: roundUp(Math.max(tableSize, MIN_TABLE_SIZE), geometry.blockSize),
+    writeBufferSize: Math.floor(Math.max(writeBufferSize, MIN_WRITE_BUFFER_SIZE)),
+    zoneCapacity: geometry.zoneCapacity,
+  }
+}

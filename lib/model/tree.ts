@@ -1,0 +1,122 @@
+import { bySmallest, bytesOf, type Key, type Table } from './table.js'
+
+export const LEVEL_COUNT = 8
+export const LAST_LEVEL = LEVEL_COUNT - 1
+
+/** Tables in key order that do not overlap. A read searches each run at most once. */
+export interface Run {
+  /** Within a level, a greater id means newer data. */
+  readonly id: number
+  readonly level: number
+  readonly tables: readonly Table[]
+  readonly bytes: number
+  readonly largestTableSize: number
+}
+
+export interface Level {
+  /** Newest first. A leveled level has one run, and a tiered one several. */
+  readonly runs: readonly Run[]
+  readonly bytes: number
+  /** Where a policy that goes round the level in key order stands. It outlasts a restart. */
+  readonly cursor: Key
+}
+
+/** Immutable. Of two versions of a key, the newer is in the higher level or the newer run. */
+export interface Tree {
+  readonly levels: readonly Level[]
+  /** Counts flushes and compactions since the store was made. */
+  readonly clock: number
+}
+
+export interface TreeEdit {
+  /** Tables that are new or changed. */
+  readonly added: readonly Table[]
+  /** Tables that are gone, and the earlier form of those that changed. */
+  readonly removed: readonly Table[]
+  readonly cursors: ReadonlyMap<number, Key>
+  readonly clock: number
+}
+
+export const EMPTY_TREE: Tree = freezeTree(
+  Array.from({ length: LEVEL_COUNT }, () => makeLevel([], '')),
+  0,
+)
+
+/** Every run, newest first. */
+export function runsOf(tree: Tree): Run[] {
+  return tree.levels.flatMap((level) => level.runs)
+}
+
+export function tablesOf(runs: readonly Run[]): Table[] {
+  return runs.flatMap((run) => run.tables)
+}
+
+export function treeBytes(tree: Tree): number {
+  return tree.levels.reduce((sum, level) => sum + level.bytes, 0)
+}
+
+/** The position of the first table that ends at or after `key`. */
+export function firstReaching(tables: readonly Table[], key: Key): number {
+  let low = 0
+  for (let high = tables.length; low < high; ) {
+    const middle = (low + high) >>> 1
+    if ((tables[middle] as Table).largest < key) low = middle + 1
+    else high = middle
+  }
+  return low
+}
+
+/** The tables of `run` that may hold keys from `smallest` to `largest`, both included. */
+export function overlapping(run: Run, smallest: Key, largest: Key): Table[] {
+  const found: Table[] = []
+  for (let at = firstReaching(run.tables, smallest); at < run.tables.length; at++) {
+    const table = run.tables[at] as Table
+    if (table.smallest > largest) break
+    found.push(table)
+  }
+  return found
+}
+
+/** Runs that the edit leaves alone stay the same objects. */
+export function editTree(tree: Tree, edit: TreeEdit): Tree {
+  const removed = new Set(edit.removed)
+  const levels = tree.levels.map((level, index) => {
+    const changed = new Map<number, Table[]>()
+    const tablesFor = (id: number): Table[] => {
+      const before = changed.has(id) ? undefined : level.runs.find((run) => run.id === id)
+      const tables = changed.get(id) ?? before?.tables.filter((table) => !removed.has(table)) ?? []
+      changed.set(id, tables)
+      return tables
+    }
+    for (const table of edit.removed) if (table.level === index) tablesFor(table.run)
+    for (const table of edit.added) if (table.level === index) tablesFor(table.run).push(table)
+
+    const cursor = edit.cursors.get(index) ?? level.cursor
+    if (changed.size === 0 && cursor === level.cursor) return level
+    const runs = level.runs.filter((run) => !changed.has(run.id))
+    for (const [id, tables] of changed) if (tables.length > 0) runs.push(makeRun(id, index, tables))
+    return makeLevel(runs, cursor)
+  })
+  return freezeTree(levels, edit.clock)
+}
+
+// All is frozen, since users' policies get to see it.
+
+function makeRun(id: number, level: number, tables: Table[]): Run {
+  return Object.freeze({
+    id,
+    level,
+    bytes: bytesOf(tables),
+    largestTableSize: tables.reduce((largest, table) => Math.max(largest, table.size), 0),
+    tables: Object.freeze(tables.sort(bySmallest)),
+  })
+}
+
+function makeLevel(runs: Run[], cursor: Key): Level {
+  const bytes = runs.reduce((sum, run) => sum + run.bytes, 0)
+  return Object.freeze({ runs: Object.freeze(runs.sort((a, b) => b.id - a.id)), bytes, cursor })
+}
+
+function freezeTree(levels: Level[], clock: number): Tree {
+  return Object.freeze({ levels: Object.freeze(levels), clock })
+}

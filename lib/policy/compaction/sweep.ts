@@ -1,0 +1,183 @@
+// Lifetime-leveling, after "Lifetime-Leveling LSM-Tree Compaction for ZNS SSD", below a few small
+// tiered levels. Every level's tables die in the order of their birth, so a zone that holds one
+// level empties by itself.
+import { bytesOf, keyAfter, type Table } from '../../model/table.js'
+import {
+  firstReaching,
+  LAST_LEVEL,
+  type Level,
+  overlapping,
+  type Run,
+  tablesOf,
+} from '../../model/tree.js'
+import type { Compaction, CompactionContext, CompactionPolicy } from './policy.js'
+
+/** Levels above this one are tiered. */
+const FIRST_LEVELED = 3
+const RUNS_PER_TIER = 4
+/** A step costs about half this, since data at the cursor is twice as dense as the level's mean. */
+const GROWTH = 5
+/** The input of one step of a sweep, in tables. */
+const STEP_TABLES = 16
+
+export const sweep: CompactionPolicy = {
+  pick(context) {
+    const targets = levelTargets(context)
+    const due = context.tree.levels
+      .map((level, index) => ({ index, score: scoreOf(level, index, targets, context) }))
+      .filter(({ score }) => score >= 1)
+      .sort((a, b) => b.score - a.score)
+    for (const { index } of due) {
+      const compaction = compactLevel(index, targets, context)
+      if (compaction) return compaction
+    }
+    return undefined
+  },
+
+  debt(context) {
+    const targets = levelTargets(context)
+    const scores = context.tree.levels.map((level, index) =>
+      scoreOf(level, index, targets, context),
+    )
+    return (Math.max(...scores) - 1.5) / 2.5
+  },
+}
+
+/** The size of each leveled level, from the last one up; 0 for those that are not needed yet. */
+function levelTargets({ tree, capacity, writeBufferSize }: CompactionContext): number[] {
+  const last = (tree.levels[LAST_LEVEL] as Level).bytes
+  const lastTier = writeBufferSize * RUNS_PER_TIER ** FIRST_LEVELED
+  const growth = Math.max(GROWTH, (last / lastTier) ** (1 / (LAST_LEVEL - FIRST_LEVELED + 1)))
+  const targets = tree.levels.map(() => 0)
+  targets[LAST_LEVEL] = last
+  // What is above the last level is mostly duplicates, for which a full device has little room.
+  let target = Math.max(0, Math.min(last / growth, (capacity - last) / 2))
+  for (let level = LAST_LEVEL - 1; level >= FIRST_LEVELED; level--, target /= growth) {
+    if (level === LAST_LEVEL - 1 || target >= lastTier) targets[level] = target
+  }
+  return targets
+}
+
+/** A level is due at 1. */
+function scoreOf(
+  level: Level,
+  index: number,
+  targets: number[],
+  context: CompactionContext,
+): number {
+  if (level.runs.length === 0) return 0
+  if (index < FIRST_LEVELED) return level.runs.length / RUNS_PER_TIER
+  const oneRun = level.runs.length > 1 ? 1 : 0
+  if (index === LAST_LEVEL) return oneRun
+  const target = targets[index] as number
+  // A small level is overshot by every merge into it, which is no cause for alarm.
+  const slack = Math.max(target, RUNS_PER_TIER ** 2 * context.writeBufferSize)
+  return Math.max(oneRun, 1 + (level.bytes - target) / slack)
+}
+
+function compactLevel(
+  index: number,
+  targets: number[],
+  context: CompactionContext,
+): Compaction | undefined {
+  const { runs } = context.tree.levels[index] as Level
+  if (index < FIRST_LEVELED) return mergeTier(index, targets, context)
+  if (!areFree(index, index, context)) return undefined
+  // Another policy left it tiered.
+  if (runs.length > 1) return { tables: tablesOf(runs), outputLevel: index }
+  const below = nextLeveled(index + 1, targets)
+  return areFree(index, below, context) ? sweepStep(runs[0] as Run, below, context) : undefined
+}
+
+function mergeTier(
+  index: number,
+  targets: number[],
+  context: CompactionContext,
+): Compaction | undefined {
+  // The newest run may still be growing.
+  const all = (context.tree.levels[index] as Level).runs
+  const runs = all.slice(all.findLastIndex((run) => context.busy.has(run.id)) + 1)
+  if (runs.length < RUNS_PER_TIER) return undefined
+  const tables = tablesOf(runs)
+  const bytes = bytesOf(tables)
+
+  if (isWorthMoving(tables, context) && overlapsNothing(runs, context)) {
+    if (areFree(LAST_LEVEL, LAST_LEVEL, context)) {
+      return { tables, outputLevel: LAST_LEVEL, mayMove: true }
+    }
+  }
+  const base = nextLeveled(FIRST_LEVELED, targets)
+  const outputLevel = bytes >= (targets[LAST_LEVEL - 1] as number) ? LAST_LEVEL : base
+  if (index + 1 < FIRST_LEVELED && (targets[outputLevel] as number) > GROWTH * bytes) {
+    return { tables, outputLevel: index + 1, newRun: true }
+  }
+  if (areFree(index + 1, outputLevel, context)) {
+    return { tables, outputLevel, cuts: [cursorOf(outputLevel, context)] }
+  }
+  // Flushes must not wait behind a deep compaction.
+  return index === 0 && runs.length >= 1.5 * RUNS_PER_TIER
+    ? { tables, outputLevel: 1, newRun: true }
+    : undefined
+}
+
+/** Takes the tables at the run's cursor down, and moves the cursor past them. */
+function sweepStep(run: Run, outputLevel: number, context: CompactionContext): Compaction {
+  const lower = (context.tree.levels[outputLevel] as Level).runs[0]
+  const beneath = (from: string, to: string) => (lower ? overlapping(lower, from, to) : [])
+  const atCursor = firstReaching(run.tables, cursorOf(run.level, context))
+  const wrapped = atCursor === run.tables.length
+  const start = wrapped ? 0 : atCursor
+  const first = run.tables[start] as Table
+
+  const tables: Table[] = []
+  let last = first
+  let overlapped: Table[] = []
+  for (let at = start; at < run.tables.length; at++) {
+    last = run.tables[at] as Table
+    tables.push(last)
+    overlapped = beneath(first.smallest, last.largest)
+    if (bytesOf(tables) + bytesOf(overlapped) >= STEP_TABLES * context.tableSize) break
+  }
+  const until = keyAfter(last.largest)
+  const step = { outputLevel, until, cursor: { level: run.level, key: until } }
+  if (overlapped.length === 0) return { ...step, tables, mayMove: isWorthMoving(tables, context) }
+
+  // A table that the cursor skipped would outlive the rest of its zone. Many are cold data, though,
+  // which is better left alone.
+  const skipped = beneath(wrapped ? '' : cursorOf(run.level, context), last.largest)
+  const takesAlong = bytesOf(skipped) <= 2 * bytesOf(overlapped)
+  return {
+    ...step,
+    tables: takesAlong ? [...tables, ...skipped] : tables,
+    cuts: [cursorOf(outputLevel, context)],
+  }
+}
+
+function nextLeveled(from: number, targets: number[]): number {
+  const found = targets.findIndex((target, level) => level >= from && target > 0)
+  return found < 0 ? LAST_LEVEL : found
+}
+
+function cursorOf(level: number, { tree }: CompactionContext): string {
+  return (tree.levels[level] as Level).cursor
+}
+
+function areFree(from: number, to: number, { tree, busy }: CompactionContext): boolean {
+  return tree.levels.slice(from, to + 1).every(({ runs }) => runs.every(({ id }) => !busy.has(id)))
+}
+
+/** Tiny tables are merged even if they need not be, or they would pile up. */
+function isWorthMoving(tables: readonly Table[], context: CompactionContext): boolean {
+  const usual = Math.min(context.tableSize, context.writeBufferSize)
+  return bytesOf(tables) / tables.length >= usual / 8
+}
+
+/** Whether these runs of one level share no key range with each other or with older runs. */
+function overlapsNothing(runs: readonly Run[], { tree }: CompactionContext): boolean {
+  const deeper = tree.levels.slice((runs[0] as Run).level + 1).flatMap((level) => level.runs)
+  return runs.every((run, index) =>
+    [...runs.slice(index + 1), ...deeper].every((older) =>
+      run.tables.every((table) => overlapping(older, table.smallest, table.largest).length === 0),
+    ),
+  )
+}

@@ -1,0 +1,28 @@
+import { minBy } from '../../model/min-by.js'
+import { LAST_LEVEL, LEVEL_COUNT } from '../../model/tree.js'
+import type { PlacementContext, PlacementPolicy } from './policy.js'
+
+/** What survived cleaning has broken its level's order of deaths, so it is kept apart. */
+const SURVIVORS = LEVEL_COUNT
+
+/** Gives each level its own zones. Under `sweep` they then empty in the order they were filled. */
+export const streams: PlacementPolicy = {
+  place(context) {
+    const { open, canOpen } = context
+    const stream = streamOf(context)
+    const own = open.find((zone) => zone.stream === stream)
+    if (own || canOpen) return own ?? { newStream: stream }
+    // Sharing a zone with the nearest level wastes less than finishing one early.
+    return minBy(open, (zone) => Math.abs(zone.stream - stream)) ?? { newStream: stream }
+  },
+}
+
+/** With few zones, the top levels share one: they are small, and all die soon. */
+function streamOf({ table, cause, tree, maxOpen }: PlacementContext): number {
+  if (cause === 'cleaning') return SURVIVORS
+  let apart = 0
+  for (let level = LAST_LEVEL; level > table.level; level--) {
+    if (tree.levels[level]?.runs.length) apart++
+  }
+  return apart < maxOpen - 1 ? table.level : 0
+}

@@ -1,0 +1,26 @@
+#include <napi.h>
+
+#include "base/crc32c.h"
+#include "binding/classes.h"
+#include "binding/js_values.h"
+
+namespace {
+
+Napi::Value Checksum(const Napi::CallbackInfo& arguments) {
+  const std::span<char> data = zone_level::ToSpan(arguments[0]);
+  const uint32_t seed = arguments[1].As<Napi::Number>().Uint32Value();
+  return Napi::Number::New(arguments.Env(), zone_level::Crc32c({data.data(), data.size()}, seed));
+}
+
+Napi::Object Initialize(Napi::Env env, Napi::Object exports) {
+  exports["Device"] = zone_level::DefineDevice(env);
+  exports["Store"] = zone_level::DefineStore(env);
+  exports["Cursor"] = zone_level::DefineCursor(env);
+  exports["Merge"] = zone_level::DefineMerge(env);
+  exports["crc32c"] = Napi::Function::New<Checksum>(env);
+  return exports;
+}
+
+}  // namespace
+
+NODE_API_MODULE(zone_level, Initialize)

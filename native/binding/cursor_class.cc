@@ -1,0 +1,74 @@
+#include <memory>
+
+#include "binding/classes.h"
+#include "binding/js_class.h"
+#include "store/cursor.h"
+
+namespace zone_level {
+namespace {
+
+class JsCursor {
+ public:
+  explicit JsCursor(Arguments arguments)
+      : session_(SessionOf(arguments[0])),
+        cursor_(std::make_shared<Cursor>(Cursor::Options{
+            .direction = ToBoolean(arguments[2]) ? Direction::kReverse : Direction::kForward,
+            .snapshot = ToInteger(arguments[1]),
+            .keys = ToBoolean(arguments[3]),
+            .values = ToBoolean(arguments[4]),
+            .fill_cache = ToBoolean(arguments[5])})) {}
+
+  void Reset(Arguments arguments) {
+    Idle().Reset({ToKey(arguments[0]), ToOptionalKey(arguments[1])});
+  }
+
+  Napi::Value Read(Arguments arguments) {
+    Buffer page;
+    Idle().Fill(*session_->store().view(), ToLimits(arguments, false), page);
+    return FromBytes(arguments.Env(), page.view());
+  }
+
+  Napi::Value ReadLater(Arguments arguments) {
+    Idle();
+    const auto fill = [cursor = cursor_, view = session_->store().view(),
+                       limits = ToLimits(arguments, true)] {
+      Buffer page;
+      cursor->Fill(*view, limits, page);
+      return page;
+    };
+    return session_->Run(session_->reads, fill, [](Napi::Env env, const Buffer& page) {
+      return FromBytes(env, page.view());
+    });
+  }
+
+  void Close(Arguments /*arguments*/) { cursor_.reset(); }
+
+ private:
+  static Cursor::Limits ToLimits(Arguments arguments, bool may_block) {
+    return {ToUint32(arguments[0]), ToUint32(arguments[1]), may_block};
+  }
+
+  // The caller has awaited any ReadLater.
+  Cursor& Idle() {
+    if (!cursor_) ThrowInvalidArgument("The cursor is closed");
+    return *cursor_;
+  }
+
+  const Session::Handle session_;
+  std::shared_ptr<Cursor> cursor_;
+};
+
+}  // namespace
+
+Napi::Value DefineCursor(Napi::Env env) {
+  using Class = JsClass<JsCursor>;
+  return Class::Define(env, "Cursor",
+                       {
+                           Class::Method<&JsCursor::Reset>("reset"),
+                           Class::Method<&JsCursor::Read>("read"),
+                           Class::Method<&JsCursor::ReadLater>("readLater"),
+                           Class::Method<&JsCursor::Close>("close"),
+                       });
+}
+
+}  // namespace zone_level

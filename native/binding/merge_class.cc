@@ -1,0 +1,130 @@
+#include <memory>
+#include <unordered_map>
+#include <utility>
+
+#include "binding/classes.h"
+#include "binding/js_class.h"
+#include "jobs/copy_job.h"
+#include "jobs/merge_job.h"
+
+namespace zone_level {
+namespace {
+
+MergeSpec ToMergeSpec(Napi::Object order, Store& store) {
+  const auto& memtables = store.view()->memtables;
+  const auto oldest = static_cast<ptrdiff_t>(ToInteger(order["memtables"], memtables.size() - 1));
+  return {.memtables = {memtables.end() - oldest, memtables.end()},
+          .runs = ToVector(order["runs"],
+                           [&](Napi::Value ids) { return store.MakeRun(ToIntegers(ids)); }),
+          .until = ToOptionalKey(order["until"]),
+          .cuts = ToVector(order["cuts"], ToKey),
+          .snapshots = ToIntegers(order["snapshots"]),
+          .base_sequence = ToInteger(order["baseSequence"]),
+          .bottom = ToBoolean(order["bottom"]),
+          .table_size = ToUint32(order["tableSize"]),
+          .format = {.codec = ToEnum(order["codec"], Codec::kZstd),
+                     .block_size = ToUint32(order["blockSize"]),
+                     .restart_interval = ToUint32(order["restartInterval"]),
+                     .alignment = store.context().device.geometry().block_size},
+          .io_class = oldest > 0 ? IoClass::kFlush : IoClass::kCompaction};
+}
+
+Napi::Value FromProperties(Napi::Env env, const TableProperties& properties) {
+  Napi::Object table = Napi::Object::New(env);
+  table["id"] = FromInteger(env, properties.id);
+  table["size"] = FromInteger(env, properties.size);
+  table["dataSize"] = FromInteger(env, properties.data_size);
+  table["entries"] = FromInteger(env, properties.entries);
+  table["deletes"] = FromInteger(env, properties.deletes);
+  table["smallestSequence"] = FromInteger(env, properties.smallest_sequence);
+  table["largestSequence"] = FromInteger(env, properties.largest_sequence);
+  table["smallest"] = FromKey(env, properties.smallest);
+  table["largest"] = FromKey(env, properties.largest);
+  return table;
+}
+
+Napi::Value FromStep(Napi::Env env, const MergeJob::Step& step) {
+  Napi::Object object = Napi::Object::New(env);
+  if (step.table) object["table"] = FromProperties(env, step.table->properties);
+  if (step.next) object["next"] = FromKey(env, *step.next);
+  Napi::Array offsets = Napi::Array::New(env, step.offsets.size());
+  for (uint32_t i = 0; i < step.offsets.size(); ++i) offsets[i] = FromInteger(env, step.offsets[i]);
+  object["offsets"] = offsets;
+  return object;
+}
+
+class JsMerge {
+ public:
+  explicit JsMerge(Arguments arguments) : session_(SessionOf(arguments[0])) {
+    MergeSpec spec = ToMergeSpec(arguments[1].As<Napi::Object>(), session_->store());
+    io_class_ = spec.io_class;
+    state_ = std::make_shared<State>(std::move(spec));
+  }
+
+  Napi::Value Advance(Arguments arguments) {
+    auto memory = std::make_shared<PageBuffer>(std::move(state().spare));
+    return session_->Run(
+        session_->merges,
+        [state = state_, id = ToInteger(arguments[0]), memory] {
+          return state->job.Advance(id, std::move(*memory));
+        },
+        [state = state_](Napi::Env env, MergeJob::Step& step) {
+          if (step.table) {
+            state->built[step.table->properties.id] =
+                std::make_shared<PageBuffer>(std::move(step.table->bytes));
+          }
+          return FromStep(env, step);
+        });
+  }
+
+  Napi::Value Write(Arguments arguments) {
+    return session_->Run(
+        session_->commands,
+        [&device = session_->device(), table = state().built.at(ToInteger(arguments[0])),
+         from = ToInteger(arguments[1]), to = ToExtent(arguments[2]), io_class = io_class_] {
+          AppendPart(device, table->view().substr(from, to.length), to, io_class);
+        });
+  }
+
+  void Drop(Arguments arguments) {
+    if (const auto table = state().built.extract(ToInteger(arguments[0]))) {
+      state().spare = std::move(*table.mapped());
+    }
+  }
+
+  void Close(Arguments /*arguments*/) { session_->Dispose(std::move(state_)); }
+
+ private:
+  // Only `job` is for other threads.
+  struct State {
+    explicit State(MergeSpec spec) : job(std::move(spec)) {}
+
+    MergeJob job;
+    std::unordered_map<TableId, std::shared_ptr<PageBuffer>> built;
+    PageBuffer spare;
+  };
+
+  State& state() {
+    if (!state_) ThrowInvalidArgument("The merge is closed");
+    return *state_;
+  }
+
+  const Session::Handle session_;
+  IoClass io_class_;
+  std::shared_ptr<State> state_;
+};
+
+}  // namespace
+
+Napi::Value DefineMerge(Napi::Env env) {
+  using Class = JsClass<JsMerge>;
+  return Class::Define(env, "Merge",
+                       {
+                           Class::Method<&JsMerge::Advance>("advance"),
+                           Class::Method<&JsMerge::Write>("write"),
+                           Class::Method<&JsMerge::Drop>("drop"),
+                           Class::Method<&JsMerge::Close>("close"),
+                       });
+}
+
+}  // namespace zone_level

@@ -1,0 +1,84 @@
+#include "binding/session.h"
+
+#include "base/error.h"
+
+namespace zone_level {
+
+struct Session::Handle::Slot {
+  napi_env env;
+  std::unique_ptr<Session> session;
+  // An open session stays open, whether or not JavaScript still holds it.
+  std::shared_ptr<Slot> self;
+
+  static void End(void* data) {
+    Slot& slot = *static_cast<Slot*>(data);
+    const std::shared_ptr<Slot> last = std::move(slot.self);
+    slot.session.reset();
+  }
+};
+
+Session::Handle Session::Handle::Open(Napi::Env env) {
+  Handle handle;
+  handle.slot_ = std::make_shared<Slot>(Slot{env, std::make_unique<Session>(env), nullptr});
+  handle.slot_->self = handle.slot_;
+  // Hooks run in reverse, so this one ends the threads before the mailbox's wake-up goes.
+  napi_add_env_cleanup_hook(env, Slot::End, handle.slot_.get());
+  return handle;
+}
+
+Session* Session::Handle::operator->() const {
+  if (!slot_->session) ThrowInvalidArgument("The store is closed");
+  return slot_->session.get();
+}
+
+void Session::Handle::Close() const {
+  if (!slot_->session) return;
+  slot_->session->StopThreads();
+  slot_->session->log_listener.Reset();
+  slot_->session->mailbox.SettleAll();
+  napi_remove_env_cleanup_hook(slot_->env, Slot::End, slot_.get());
+  Slot::End(slot_.get());
+}
+
+void Session::Attach(std::unique_ptr<ZonedDevice> device) {
+  if (device_) ThrowInvalidArgument("A device is open already");
+  device_ = std::make_unique<MeteredDevice>(std::move(device));
+}
+
+Store& Session::CreateStore(size_t cache_size, Sequence sequence) {
+  if (store_) ThrowInvalidArgument("The device has a store already");
+  store_ = std::make_unique<Store>(device(), cache_size, sequence);
+  return *store_;
+}
+
+MeteredDevice& Session::device() {
+  if (!device_) ThrowInvalidArgument("No device is open");
+  return *device_;
+}
+
+Store& Session::store() {
+  if (!store_) ThrowInvalidArgument("The device has no store");
+  return *store_;
+}
+
+Napi::Promise Session::Start(WorkerPool& pool, std::function<Mailbox::MakeValue()> task) {
+  const Mailbox::Pending pending = mailbox.Promise();
+  try {
+    pool.Post([this, ticket = pending.ticket, task = std::move(task)] {
+      try {
+        mailbox.Resolve(ticket, task());
+      } catch (...) {
+        mailbox.Reject(ticket, std::current_exception());
+      }
+    });
+  } catch (...) {
+    mailbox.Reject(pending.ticket, std::current_exception());
+  }
+  return pending.promise;
+}
+
+void Session::StopThreads() {
+  for (WorkerPool* pool : {&reads, &merges, &commands, &log}) pool->Stop();
+}
+
+}  // namespace zone_level

@@ -1,0 +1,217 @@
+#include <memory>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "binding/classes.h"
+#include "binding/js_class.h"
+#include "store/estimates.h"
+#include "store/get_many.h"
+
+namespace zone_level {
+namespace {
+
+// ReadFlag in lib/addon.ts.
+enum ReadFlag : uint8_t { kMayBlock = 1, kFillCache = 2, kWithValues = 4 };
+
+ReadOptions ToReadOptions(uint32_t flags) {
+  return {.may_block = (flags & kMayBlock) != 0, .fill_cache = (flags & kFillCache) != 0};
+}
+
+RingFile ToRingFile(Napi::Value value) {
+  const auto object = value.As<Napi::Object>();
+  return {object.Get("path").As<Napi::String>().Utf8Value(),
+          ToBoolean(object["inSharedDirectory"])};
+}
+
+LogSource::Range ToLogRange(Napi::Value value) {
+  const Extent extent = ToExtent(value);
+  return {extent.zone, extent.offset, extent.offset + extent.length};
+}
+
+TableRecord ToTableRecord(Napi::Value value) {
+  const auto table = value.As<Napi::Object>();
+  return {ToInteger(table["id"]), ToInteger(table["dataSize"]), ToKey(table["smallest"]),
+          ToKey(table["largest"]), ToVector(table["extents"], ToExtent)};
+}
+
+std::variant<size_t, std::vector<TableId>> ToRun(Napi::Value value) {
+  if (value.IsNumber()) return ToInteger(value);
+  return ToIntegers(value);
+}
+
+class JsStore {
+ public:
+  explicit JsStore(Arguments arguments) : session_(SessionOf(arguments[0])) {
+    session_->CreateStore(ToInteger(arguments[1]), ToInteger(arguments[2]));
+  }
+
+  Napi::Value Replay(Arguments arguments) {
+    const auto log = arguments[0].As<Napi::Object>();
+    const LogSource source{ToInteger(log["id"]), ToInteger(log["position"]),
+                           ToVector(log["extents"], ToLogRange), ToRingFile(log["ring"])};
+    return session_->Run(
+        session_->commands, [&store = store(), source] { return store.Replay(source); },
+        FromInteger);
+  }
+
+  Napi::Value StartLog(Arguments arguments) {
+    Session& session = *session_.operator->();
+    session.log_listener = Napi::Persistent(arguments[3].As<Napi::Function>());
+    const auto notify = [&session](const std::exception_ptr& failure) {
+      session.mailbox.Send([&session, failure](Napi::Env env) {
+        if (session.log_listener.IsEmpty()) return;
+        session.log_listener.Call({failure ? ToJsError(env, failure).Value() : env.Undefined()});
+      });
+    };
+    const LogWriter::Options options{
+        .id = ToInteger(arguments[0]),
+        .ring = ToRingFile(arguments[1]),
+        .sync_interval = std::chrono::milliseconds(ToUint32(arguments[2])),
+        .on_zone_wanted = [notify] { notify(nullptr); },
+        .on_failure = notify};
+    return session.Run(session.commands,
+                       [&session, options] { session.store().StartLog(session.log, options); });
+  }
+
+  Napi::Value Write(Arguments arguments) {
+    Store& store = this->store();
+    const bool in_ring = store.Write(ToBytes(arguments[0], arguments[1]));
+    const auto size = static_cast<double>(store.memtable_size());
+    return Napi::Number::New(arguments.Env(), in_ring ? size : -size);
+  }
+
+  Napi::Value AwaitLog(Arguments arguments) {
+    LogWriter& log = store().log();
+    const bool durable = ToBoolean(arguments[0]);
+    Mailbox& mailbox = session_->mailbox;
+    const Mailbox::Pending pending = mailbox.Promise();
+    log.Await(durable, [&mailbox, ticket = pending.ticket](const std::exception_ptr& failure) {
+      failure ? mailbox.Reject(ticket, failure) : mailbox.Resolve(ticket);
+    });
+    return pending.promise;
+  }
+
+  void AddLogZone(Arguments arguments) { store().log().AddZone(ToUint32(arguments[0])); }
+  void ReleaseLog(Arguments arguments) { store().log().Release(ToInteger(arguments[0])); }
+  Napi::Value LocateLog(Arguments arguments) {
+    return FromInteger(arguments.Env(), store().log().Locate(ToInteger(arguments[0])));
+  }
+  Napi::Value LogPosition(Arguments arguments) {
+    return FromInteger(arguments.Env(), store().log().end_position());
+  }
+  Napi::Value LastSequence(Arguments arguments) {
+    return FromInteger(arguments.Env(), store().sequence());
+  }
+
+  void Seal(Arguments /*arguments*/) { store().Seal(); }
+
+  void Install(Arguments arguments) {
+    const auto change = arguments[0].As<Napi::Object>();
+    session_->Dispose(
+        store().Install({ToVector(change["tables"], ToTableRecord), ToIntegers(change["removed"]),
+                         ToVector(change["runs"], ToRun), ToInteger(change["flushedMemtables"])}));
+  }
+
+  Napi::Value Get(Arguments arguments) {
+    const Napi::Env env = arguments.Env();
+    const std::span<char> scratch = ToSpan(arguments[0]);
+    const Bytes key(scratch.data(), ToInteger(arguments[1], scratch.size()));
+    const uint32_t flags = ToUint32(arguments[3]);
+    const Lookup lookup = store().Find(key, ToInteger(arguments[2]), ToReadOptions(flags));
+    if (!lookup.has_value()) {
+      return Napi::Number::New(
+          env, lookup.outcome == Lookup::Outcome::kWouldBlock ? kDeferred : kAbsent);
+    }
+    const Bytes value = (flags & kWithValues) != 0 ? lookup.entry.value : Bytes();
+    if (value.size() > scratch.size()) return FromBytes(env, value);
+    PutBytes(scratch.data(), value);
+    return FromInteger(env, value.size());
+  }
+
+  Napi::Value GetManyNow(Arguments arguments) {
+    const uint32_t flags = ToUint32(arguments[3]);
+    Buffer found;
+    GetMany(*store().view(), ToBytes(arguments[0], arguments[1]), ToInteger(arguments[2]),
+            ToReadOptions(flags), (flags & kWithValues) != 0, found);
+    return FromBytes(arguments.Env(), found.view());
+  }
+
+  Napi::Value GetManyLater(Arguments arguments) {
+    return session_->Run(
+        session_->reads,
+        [view = store().view(), keys = std::string(ToBytes(arguments[0], arguments[1])),
+         snapshot = std::min(ToInteger(arguments[2]), store().sequence()),
+         flags = ToUint32(arguments[3]) | kMayBlock] {
+          Buffer found;
+          GetMany(*view, keys, snapshot, ToReadOptions(flags), (flags & kWithValues) != 0, found);
+          return found;
+        },
+        [](Napi::Env env, const Buffer& found) { return FromBytes(env, found.view()); });
+  }
+
+  Napi::Value Size(Arguments arguments) {
+    return session_->Run(
+        session_->reads,
+        [view = store().view(), lower = ToKey(arguments[0]), upper = ToKey(arguments[1])] {
+          return EstimateSize(*view, lower, upper);
+        },
+        FromInteger);
+  }
+
+  Napi::Value Garbage(Arguments arguments) {
+    return session_->Run(
+        session_->merges,
+        [view = store().view(), snapshot = ToInteger(arguments[0])] {
+          return EstimateGarbage(*view, snapshot);
+        },
+        [](Napi::Env env, double share) -> Napi::Value { return Napi::Number::New(env, share); });
+  }
+
+  Napi::Value ReadStats(Arguments arguments) {
+    const Napi::Env env = arguments.Env();
+    TableContext& context = store().context();
+    const CacheStats cache = context.blocks.stats();
+    Napi::Object stats = Napi::Object::New(env);
+    stats["cacheHits"] = FromInteger(env, cache.hits);
+    stats["cacheMisses"] = FromInteger(env, cache.misses);
+    stats["cacheUsed"] = FromInteger(env, cache.used);
+    stats["lookups"] = FromInteger(env, context.counters.lookups);
+    stats["filterProbes"] = FromInteger(env, context.counters.filter_probes);
+    stats["tableReads"] = FromInteger(env, context.counters.table_reads);
+    return stats;
+  }
+
+ private:
+  Store& store() { return session_->store(); }
+
+  const Session::Handle session_;
+};
+
+}  // namespace
+
+Napi::Value DefineStore(Napi::Env env) {
+  using Class = JsClass<JsStore>;
+  return Class::Define(env, "Store",
+                       {
+                           Class::Method<&JsStore::Replay>("replay"),
+                           Class::Method<&JsStore::StartLog>("startLog"),
+                           Class::Method<&JsStore::Write>("write"),
+                           Class::Method<&JsStore::AwaitLog>("awaitLog"),
+                           Class::Method<&JsStore::AddLogZone>("addLogZone"),
+                           Class::Method<&JsStore::ReleaseLog>("releaseLog"),
+                           Class::Method<&JsStore::LocateLog>("locateLog"),
+                           Class::Method<&JsStore::LogPosition>("logPosition"),
+                           Class::Method<&JsStore::LastSequence>("sequence"),
+                           Class::Method<&JsStore::Seal>("seal"),
+                           Class::Method<&JsStore::Install>("install"),
+                           Class::Method<&JsStore::Get>("get"),
+                           Class::Method<&JsStore::GetManyNow>("getMany"),
+                           Class::Method<&JsStore::GetManyLater>("getManyLater"),
+                           Class::Method<&JsStore::Size>("estimateSize"),
+                           Class::Method<&JsStore::Garbage>("estimateGarbage"),
+                           Class::Method<&JsStore::ReadStats>("readStats"),
+                       });
+}
+
+}  // namespace zone_level

@@ -1,0 +1,17 @@
+import { expect, test } from 'vitest'
+import { ModelRun } from '../support/model-run.js'
+import { newLocation } from '../support/stores.js'
+
+test('agrees with a sorted map over 200,000 random calls', async () => {
+  const compressions = [true, 'zstd', false]
+  const seed = Number(process.env.SEED ?? 1)
+  const run = new ModelRun(newLocation(), seed, (opening) => ({
+    compression: compressions[opening % compressions.length],
+  }))
+  await run.run(200_000)
+
+  for (const [name, count] of Object.entries({ ...run.jobs, ...run.counts })) {
+    expect(count, name).toBeGreaterThan(20)
+  }
+  expect(Object.keys(run.counts).sort()).toEqual(Object.keys(run.weights()).sort())
+})
