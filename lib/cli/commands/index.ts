@@ -1,0 +1,14 @@
+import type { Command } from 'commander'
+import { compact } from './compact.js'
+
+/** In the order of the help. */
+export const COMMANDS: readonly Command[] = [
+  // Data
+
+  // Upkeep
+  compact,
+
+  // Devices
+
+  // Measurement
+]

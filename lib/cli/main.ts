@@ -1,0 +1,23 @@
+#!/usr/bin/env node
+import { createRequire } from 'node:module'
+import { Command } from 'commander'
+import { COMMANDS } from './commands/index.js'
+import { reportFailure } from './failure.js'
+import { exitQuietlyOnClosedPipe, printableLines } from './output.js'
+
+const { version } = createRequire(import.meta.url)('../../package.json') as { version: string }
+
+const program = new Command('zone-level')
+  .description('Load, read and inspect a store: a directory of emulated zones, or a zoned device.')
+  .version(version)
+  .showHelpAfterError('Add --help to see the usage and an example.')
+  .configureOutput({ outputError: (text, write) => write(printableLines(text)) })
+  .exitOverride()
+for (const command of COMMANDS) program.addCommand(command.copyInheritedSettings(program))
+
+exitQuietlyOnClosedPipe()
+try {
+  await program.parseAsync()
+} catch (error) {
+  process.exitCode = reportFailure(error)
+}
