@@ -1,0 +1,196 @@
+// Runs a policy against a text script: a tree and zones in, a decision out. Sizes are in MiB.
+//
+//   == a title starts a case, from an empty tree
+//   sizes table=1 buffer=1 zone=8 capacity=1000     these are the defaults
+//   policy priority=round-robin                     options, for a policy that is a function
+//   clock 12
+//   L0: a-z                                         each line is a run, newest first
+//   L1 cursor=d busy: a-c d-f,size=2,seq=3-9        also entries, deletes, born, flushedAt
+//   L2: a..z*40,size=2                              40 tables that cover a to z
+//   zone 1 stream=3 dead=2: L1:a-c L1:d-f           full, or with `open` not
+//   pick -> L1:a-c to L2 move                       a question, and the answer that it must get
+//
+// The questions are `pick`, `debt`, `flushCuts`, `place L1:a-c` (with cause, maxOpen, canOpen) and
+// `victim`. Lines that follow a question add to the same tree. A key that ends in + is the next key.
+import { readFileSync } from 'node:fs'
+import { describe, expect, test } from 'vitest'
+import { EMPTY_TREE, editTree } from '../../dist/model/tree.js'
+
+const MiB = 2 ** 20
+const SIZE_NAMES = { table: 'tableSize', buffer: 'writeBufferSize', zone: 'zoneCapacity' }
+
+/** Declares a test for each case of test/policy/scripts/`name`.txt. */
+export function testScript(name, policy) {
+  const text = readFileSync(new URL(`../policy/scripts/${name}.txt`, import.meta.url), 'utf8')
+  describe(name, () => {
+    for (const section of text.split(/^== /m).slice(1)) {
+      const [title, ...lines] = section.split('\n').map((line) => line.replace(/#.*/, '').trim())
+      test(title, () => {
+        expect.hasAssertions()
+        const scene = new Scene(policy)
+        for (const line of lines.filter(Boolean)) {
+          const [question, answer] = line.split(' -> ')
+          if (answer === undefined) scene.describe(line)
+          else expect(scene.ask(question), question).toBe(answer)
+        }
+      })
+    }
+  })
+}
+
+class Scene {
+  #policy
+  #options = {}
+  #sizes = { tableSize: MiB, writeBufferSize: MiB, zoneCapacity: 8 * MiB, capacity: 1000 * MiB }
+  #tables = []
+  #zones = []
+  #cursors = new Map()
+  #busy = new Set()
+  #clock = 0
+  #nextRun = 1000
+
+  constructor(policy) {
+    this.#policy = policy
+  }
+
+  describe(line) {
+    const [head, items = ''] = line.split(/:(?: |$)/)
+    const [word, ...rest] = head.split(/ +/)
+    const fields = parseFields(rest)
+    const list = items.split(/ +/).filter(Boolean)
+    if (/^L\d$/.test(word)) this.#addRun(Number(word[1]), fields, list)
+    else if (word === 'zone') this.#addZone(Number(rest[0]), fields, list)
+    else if (word === 'policy') this.#options = fields
+    else if (word === 'clock') this.#clock = Number(rest[0])
+    else if (word === 'sizes') {
+      for (const [name, size] of Object.entries(fields)) {
+        this.#sizes[SIZE_NAMES[name] ?? name] = size * MiB
+      }
+    } else throw new Error(`Not a line of a script: ${line}`)
+  }
+
+  ask(question) {
+    const [word, ...rest] = question.split(/ +/)
+    const policy = typeof this.#policy === 'function' ? this.#policy(this.#options) : this.#policy
+    const edit = { added: this.#tables, removed: [], cursors: this.#cursors, clock: this.#clock }
+    const tree = editTree(EMPTY_TREE, edit)
+    const context = { ...this.#sizes, tree, busy: this.#busy, ...parseFields(rest) }
+    const zones = (state) => this.#zones.filter((zone) => zone.state === state)
+    switch (word) {
+      case 'pick':
+        return showCompaction(policy.pick(context), tree)
+      case 'debt':
+        return String(Number(Math.max(0, policy.debt(context)).toFixed(2)))
+      case 'flushCuts':
+        return policy.flushCuts(context).map(showKey).join(' ') || 'nothing'
+      case 'place': {
+        const [level, spec] = rest[0].split(':')
+        const table = { ...parseTable(spec), id: 0, level: Number(level[1]), run: 0 }
+        const { maxOpen = 8, cause = table.level === 0 ? 'flush' : 'compaction' } = context
+        const open = zones('open')
+        const canOpen = open.length < maxOpen
+        const answer = policy.place({ canOpen, ...context, table, cause, open, maxOpen })
+        return 'newStream' in answer ? `new stream ${answer.newStream}` : `zone ${answer.id}`
+      }
+      case 'victim': {
+        const victim = policy.pickVictim({ ...context, zones: zones('full') })
+        return victim ? `zone ${victim.id}` : 'nothing'
+      }
+      default:
+        throw new Error(`Not a question: ${question}`)
+    }
+  }
+
+  #addRun(level, { cursor, busy }, specs) {
+    const run = this.#nextRun--
+    if (busy) this.#busy.add(run)
+    if (cursor !== undefined) this.#cursors.set(level, parseKey(cursor))
+    for (const spec of specs.flatMap(expand)) {
+      const id = this.#tables.length + 1
+      this.#tables.push({ ...parseTable(spec), id, level, run, extents: [], trimmed: 0 })
+    }
+  }
+
+  #addZone(id, { open, stream = 0, dead = 0 }, names) {
+    const capacity = this.#sizes.zoneCapacity
+    const tables = names.map((name) => {
+      const table = this.#tables.find((known) => nameOf(known) === name)
+      if (!table) throw new Error(`The tree has no table ${name}`)
+      return table
+    })
+    let liveBytes = 0
+    for (const { extents, size } of tables) {
+      extents.push({ device: 0, zone: id, offset: dead * MiB + liveBytes, length: size })
+      liveBytes += size
+    }
+    const state = open ? 'open' : 'full'
+    const written = open ? liveBytes + dead * MiB : capacity
+    const zone = { id, state, use: 'tables', stream, capacity, written, liveBytes, tables }
+    this.#zones.push({ ...zone, pendingBytes: 0, resets: 0 })
+  }
+}
+
+function parseFields(words) {
+  const parse = (text) =>
+    text === 'true' || text === 'false' ? text === 'true' : Number.isNaN(+text) ? text : +text
+  return Object.fromEntries(
+    words.map((word) => word.split('=')).map(([name, value = 'true']) => [name, parse(value)]),
+  )
+}
+
+/** `a..c*4` is a000-a499, a500-a999, b000-b499 and b500-b999. */
+function expand(spec) {
+  const [, from, to, count, rest] = spec.match(/^(\w)\.\.(\w)\*(\d+)(.*)/) ?? []
+  if (!count) return [spec]
+  const [start, end] = [from, to].map((letter) => 1000 * letter.charCodeAt(0))
+  const edge = (index) => start + Math.floor(((end - start) * index) / count)
+  const key = (at) => String.fromCharCode(at / 1000) + String(at % 1000).padStart(3, '0')
+  return Array.from({ length: count }, (_, i) => `${key(edge(i))}-${key(edge(i + 1) - 1)}${rest}`)
+}
+
+function parseTable(spec) {
+  const [range, ...words] = spec.split(',')
+  const [smallest, largest = smallest] = range.split('-').map(parseKey)
+  const { size = 1, seq = '1-1', ...fields } = parseFields(words)
+  const [smallestSequence, largestSequence = smallestSequence] = String(seq).split('-').map(Number)
+  return {
+    ...{ smallest, largest, size: size * MiB, dataSize: size * MiB },
+    ...{ smallestSequence, largestSequence, entries: 1000, deletes: 0, born: 0, flushedAt: 0 },
+    ...fields,
+  }
+}
+
+const parseKey = (text) => String(text).replace(/\+$/, '\0')
+const showKey = (key) => key.replace(/\0$/, '+')
+const nameOf = (table) => `L${table.level}:${showKey(table.smallest)}-${showKey(table.largest)}`
+
+/** All the tables of a level show as `L0:*`, and more than three of a run as a range and a count. */
+function showTables(tables, tree) {
+  return tree.levels.flatMap(({ runs }, level) => {
+    const taken = runs.map((run) => run.tables.filter((table) => tables.includes(table)))
+    const count = taken.flat().length
+    if (count > 1 && count === runs.flatMap((run) => run.tables).length) return `L${level}:*`
+    return taken.flatMap((some) =>
+      some.length > 3
+        ? `${nameOf({ ...some[0], largest: some.at(-1).largest })}*${some.length}`
+        : some.map(nameOf),
+    )
+  })
+}
+
+function showCompaction(compaction, tree) {
+  if (!compaction) return 'nothing'
+  const { tables, outputLevel, newRun, mayMove, until, cursor } = compaction
+  const cuts = (compaction.cuts ?? []).filter(Boolean).map(showKey)
+  return [
+    ...showTables(tables, tree),
+    `to L${outputLevel}`,
+    newRun && 'new-run',
+    mayMove && 'move',
+    until !== undefined && `until=${showKey(until)}`,
+    cuts.length > 0 && `cuts=${cuts.length > 4 ? `${cuts[0]}..${cuts.at(-1)}` : cuts}`,
+    cursor && `cursor=L${cursor.level}:${showKey(cursor.key)}`,
+  ]
+    .filter(Boolean)
+    .join(' ')
+}
