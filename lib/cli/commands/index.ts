@@ -1,4 +1,5 @@
 import type { Command } from 'commander'
+import { bench } from './bench.js'
 import { compact } from './compact.js'
 
 /** In the order of the help. */
@@ -11,4 +12,5 @@ export const COMMANDS: readonly Command[] = [
   // Devices
 
   // Measurement
+  bench,
 ]

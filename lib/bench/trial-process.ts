@@ -1,0 +1,42 @@
+import { type ChildProcess, fork } from 'node:child_process'
+import { once } from 'node:events'
+import { rm } from 'node:fs/promises'
+import { StoreError } from '../errors.js'
+import type { Step } from './steps.js'
+import type { Measurement, TrialOptions } from './trial.js'
+
+export interface Order {
+  readonly step: Step
+  readonly rate: number | undefined
+}
+
+export type Reply = { measurements: Measurement[] } | { error: string }
+
+/** Runs a trial in a process of its own, so that no store pays for another's memory or threads. */
+export class TrialProcess {
+  readonly #options: TrialOptions
+  readonly #child: ChildProcess
+  readonly #exit: Promise<[Reply]>
+
+  constructor(options: TrialOptions) {
+    this.#options = options
+    this.#child = fork(new URL('./trial-main.js', import.meta.url), [JSON.stringify(options)])
+    this.#exit = once(this.#child, 'exit').then(([status, signal]) => [
+      { error: `Its process ended with ${signal ?? `status ${status}`}` },
+    ])
+  }
+
+  async run(step: Step, rate?: number): Promise<Measurement[]> {
+    this.#child.send({ step, rate } satisfies Order)
+    const [reply] = (await Promise.race([once(this.#child, 'message'), this.#exit])) as [Reply]
+    if ('measurements' in reply) return reply.measurements
+    throw new StoreError('LEVEL_IO_ERROR', `${this.#options.store} failed. ${reply.error}`)
+  }
+
+  /** Also removes the store. */
+  async end(): Promise<void> {
+    this.#child.kill()
+    await this.#exit
+    await rm(this.#options.location, { recursive: true, force: true })
+  }
+}
