@@ -4,6 +4,7 @@ import { createRequire } from 'node:module'
 import { fileURLToPath } from 'node:url'
 import { messageOf, StoreError } from './errors.js'
 import type { Geometry, ZoneState } from './model/geometry.js'
+import type { KeyRange, RangeDelete } from './model/range.js'
 import type { Extent, Key, Table, TableContents } from './model/table.js'
 
 export const IoClass = {
@@ -11,9 +12,11 @@ export const IoClass = {
   log: 1,
   flush: 2,
   compaction: 3,
-  cleaning: 4,
-  prefetch: 5,
-  metadata: 6,
+  middleCompaction: 4,
+  deepCompaction: 5,
+  cleaning: 6,
+  prefetch: 7,
+  metadata: 8,
 } as const
 export type IoClass = (typeof IoClass)[keyof typeof IoClass]
 
@@ -38,6 +41,50 @@ export const ZONE_STATES: readonly ZoneState[] = [
 
 export type NativeGeometry = Omit<Geometry, 'growable'>
 
+export const Fault = {
+  powerCut: 0,
+  failure: 1,
+  flippedBit: 2,
+  readOnlyZone: 3,
+  offlineZone: 4,
+} as const
+
+/** See faulty_device.h. */
+export interface FaultPlan {
+  readonly seed: number
+  readonly atCall: number
+  readonly fault: (typeof Fault)[keyof typeof Fault]
+  readonly readOnlyZones: readonly number[]
+  readonly offlineZones: readonly number[]
+}
+
+/** See examine_job.h. */
+export interface Findings {
+  readonly found: TableContents
+  readonly problems: string[]
+  readonly lost: KeyRange[]
+  readonly rebuilt?: TableContents
+  readonly bytes?: Buffer
+}
+
+/** See governor.h. */
+export interface NativeGovernor {
+  setLimits(iops: number, bytesPerSecond: number): void
+}
+
+export interface NativeMember {
+  /** The rules are indexed by IoClass, and the rates by bucket. */
+  setTerms(
+    rules: readonly { rank: number; floor: number; patienceMs: number; bucket?: 0 | 1 }[],
+    ...rates: [number, number]
+  ): void
+  /** For each IoClass: I/Os, bytes, and milliseconds waited. */
+  use(): Float64Array
+}
+
+/** See modelled_volume.h. */
+export type NativeVolume = object
+
 /** A zoned device and the threads that serve it. Call `close` even if opening failed. */
 export interface NativeDevice {
   openEmulator(
@@ -49,9 +96,13 @@ export interface NativeDevice {
   openKernel(path: string, access: Access): Promise<NativeGeometry>
   /** Three numbers a zone: an index into ZONE_STATES, its capacity and its written bytes. */
   report(): Promise<Float64Array>
-  read(zone: number, offset: number, length: number): Promise<Buffer>
-  /** Writes metadata: whole blocks, at the write pointer. */
-  append(zone: number, offset: number, data: Uint8Array): Promise<void>
+  read(zone: number, offset: number, length: number, ioClass?: IoClass): Promise<Buffer>
+  /** Whole blocks, at the write pointer. Here and in `read`, the default class is metadata. */
+  append(zone: number, offset: number, data: Uint8Array, ioClass?: IoClass): Promise<void>
+  /** Lets extents name `tier` as this device number. Close it after this one. */
+  attachTier(device: number, tier: NativeDevice): void
+  /** Reads a whole table. Given an id, it rebuilds what it can read as a table with that id. */
+  examine(table: Table, rebuildAs?: number): Promise<Findings>
   /** Cleaning: appends a range of one zone to another. */
   copy(from: Extent, to: Extent): Promise<void>
   /** Makes appends to these zones, and all resets, durable. */
@@ -59,6 +110,9 @@ export interface NativeDevice {
   manage(command: ZoneCommand, zone: number): Promise<void>
   /** Bytes appended since opening, indexed by IoClass. */
   bytesWritten(): Float64Array
+  /** These two need a fault plan. */
+  faultProgress(): { calls: number; struckZone?: number }
+  cutPower(): { zone: number; bytes: Buffer }[]
   /** Waits for running calls, ends the threads, and frees the lock and any store on the device. */
   close(): void
 }
@@ -80,15 +134,27 @@ export interface NativeReadStats {
   cacheHits: number
   cacheMisses: number
   cacheUsed: number
+  flashHits: number
+  flashMisses: number
+  flashUsed: number
   lookups: number
   filterProbes: number
   tableReads: number
 }
 
+/** Into how many parts a table's reads are counted. */
+export const SLICES = 16
+
 /** Memtables, tables, caches and the log. The packed formats are described in native/. */
 export interface NativeStore {
-  /** Applies a log that was left behind, from `position`. Resolves to the bytes applied. */
-  replay(log: { id: number; position: number; extents: Extent[]; ring: RingFile }): Promise<number>
+  /** Applies a log that was left behind, from `position`. A salvage goes on beyond damage. */
+  replay(log: {
+    id: number
+    position: number
+    extents: Extent[]
+    ring: RingFile
+    salvage: boolean
+  }): Promise<{ size: number; whole: boolean }>
   /** `listener` gets the log's failure, or nothing when the log wants another zone. */
   startLog(
     id: number,
@@ -98,6 +164,17 @@ export interface NativeStore {
   ): Promise<void>
   /** Applies a packed batch. Returns the memtable's size, negated if the batch must await the log. */
   write(batch: Uint8Array, length: number): number
+  writeUnlogged(batch: Uint8Array, length: number): number
+  /** Call this with the newest open snapshot before writing a range delete. */
+  protectSnapshot(sequence: number): void
+  /** For those of the manifest, oldest first. */
+  addRangeDelete(range: RangeDelete): void
+  removeRangeDelete(range: RangeDelete): void
+  /** What is left of those numbered from `first` to `last`, in key order. */
+  copyRangeDeletes(first: number, last: number): Promise<(KeyRange & { sequences: number[] })[]>
+  /** Whether any was written after an open snapshot. Undefined if finding out would block. */
+  changed(ranges: readonly KeyRange[], sequence: number): boolean | undefined
+  changedLater(ranges: readonly KeyRange[], sequence: number): Promise<boolean>
   /** Waits until all writes so far survive the process or, if `durable`, a power cut. */
   awaitLog(durable: boolean): Promise<void>
   addLogZone(zone: number): void
@@ -118,15 +195,27 @@ export interface NativeStore {
     flushedMemtables: number
   }): void
   /**
-   * Looks up the key at the start of `scratch`, and puts the value there. Returns its size, ABSENT,
+   * Looks up the key that lies `at` that place in `scratch`, and puts the value there. Returns its size, ABSENT,
    * DEFERRED, or the value itself if it does not fit.
    */
-  get(scratch: Uint8Array, keyLength: number, sequence: number, flags: number): number | Buffer
+  get(
+    scratch: Uint8Array,
+    keyLength: number,
+    sequence: number,
+    flags: number,
+    at: number,
+  ): number | Buffer
   getMany(keys: Uint8Array, length: number, sequence: number, flags: number): Buffer
   getManyLater(keys: Uint8Array, length: number, sequence: number, flags: number): Promise<Buffer>
   estimateSize(lower: Key, upper: Key): Promise<number>
   /** The share of the tables' bytes that no reader at `oldestSnapshot` or later can see. */
-  estimateGarbage(oldestSnapshot: number): Promise<number>
+  estimateGarbage(oldestSnapshot: number, leaveOutAscendingIds: number[]): Promise<number>
+  /** Since the last call, for each table that was read: id, wasted seeks, each slice's reads. */
+  takeUsage(): Float64Array
+  prefetch(tableId: number, slice: number): Promise<void>
+  /** Before the first read. It serves the devices from `firstServed` on. */
+  openFlashCache(device: NativeDevice, owner: number, firstServed: number): Promise<void>
+  flushFlashCache(): Promise<void>
   readStats(): NativeReadStats
 }
 
@@ -146,6 +235,8 @@ export interface NativeMergeOrder {
   snapshots: readonly number[]
   baseSequence: number
   bottom: boolean
+  durableSequence: number
+  ioClass: IoClass
   tableSize: number
   codec: Codec
   blockSize: number
@@ -155,12 +246,21 @@ export interface NativeMergeOrder {
 export interface NativeMerge {
   advance(tableId: number): Promise<{ table?: TableContents; next?: Key; offsets: number[] }>
   write(tableId: number, from: number, to: Extent): Promise<void>
+  bytesOf(tableId: number): Buffer
   drop(tableId: number): void
   close(): void
 }
 
 interface Addon {
-  Device: new () => NativeDevice
+  Governor: new (cacheSize: number | undefined) => NativeGovernor
+  Member: new (governor: NativeGovernor) => NativeMember
+  Volume: new (
+    latencyMs: number,
+    iops: number,
+    bytesPerSecond: number,
+    queueDepth: number,
+  ) => NativeVolume
+  Device: new (member?: NativeMember, volume?: NativeVolume, faults?: FaultPlan) => NativeDevice
   Store: new (device: NativeDevice, cacheSize: number, sequence: number) => NativeStore
   Cursor: new (
     device: NativeDevice,
@@ -182,8 +282,10 @@ function load(): Addon {
   } catch (cause) {
     throw new StoreError(
       'LEVEL_NOT_SUPPORTED',
-      "Could not load zone-level's native addon. Run `npm rebuild zone-level` with install " +
-        `scripts allowed; it needs Linux, g++ 12, liblz4 and libzstd. (${messageOf(cause).trim()})`,
+      `Could not load zone-level's native addon on ${process.platform} ${process.arch}. Prebuilds ` +
+        'cover Linux x64 and arm64 with glibc. On other Linux systems, install g++ 12, make, ' +
+        'python3, liblz4 and libzstd, and run `npm rebuild zone-level` with install scripts ' +
+        `allowed. With a bundler, mark zone-level as external. (${messageOf(cause).trim()})`,
       { cause },
     )
   }

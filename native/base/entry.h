@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
 
@@ -15,7 +16,20 @@ using Sequence = uint64_t;
 inline constexpr Sequence kMaxSequence = (Sequence{1} << 53) - 1;
 
 // Stored in two bits.
-enum class Kind : uint8_t { kDelete, kPut };
+enum class Kind : uint8_t {
+  kDelete,
+  kPut,
+  kExpiringPut,  // The value starts with a Time.
+  kRangeDelete,  // From the key up to the value, or to the end if that is empty. Only in the log.
+};
+
+// Milliseconds since 1970.
+using Time = uint64_t;
+
+inline Time Now() {
+  const auto elapsed = std::chrono::system_clock::now().time_since_epoch();
+  return std::chrono::duration_cast<std::chrono::milliseconds>(elapsed).count();
+}
 
 // One version of one key.
 struct Entry {
@@ -23,6 +37,18 @@ struct Entry {
   Bytes value;
   Sequence sequence = 0;
   Kind kind = Kind::kDelete;
+
+  // Requires kExpiringPut.
+  Time expiry() const { return Load<Time>(value.data()); }
+
+  Entry AsDelete() const { return {key, {}, sequence, Kind::kDelete}; }
+
+  // As a reader sees it now: a put or a delete.
+  Entry Current() const {
+    if (kind != Kind::kExpiringPut) return *this;
+    if (expiry() <= Now()) return AsDelete();
+    return {key, value.substr(sizeof(Time)), sequence, Kind::kPut};
+  }
 };
 
 // Forward is by ascending key, a key's newest version first. Reverse is exactly the opposite.
@@ -40,6 +66,8 @@ class EntryIterator {
   virtual void Rewind() = 0;
   // Starts from the gap before `key`: forward at the first key >= it, in reverse at the last < it.
   virtual void Seek(Bytes key) = 0;
+  // Announces a Seek, so that the reads of several iterators can overlap.
+  virtual void Expect(Bytes /*key*/) {}
   // Requires valid().
   virtual void Next() = 0;
 

@@ -15,7 +15,7 @@ void ThrowSystemError(const std::string& action, int system_error) {
 
 void ThrowCorruption(const std::string& what) {
   throw Error(ErrorCode::kCorruption,
-              "The store is damaged: " + what + ". Restore it from a copy.");
+              "The store is damaged: " + what + ". Restore a backup, or run `zone-level repair`.");
 }
 
 void ThrowInvalidArgument(const std::string& what) {

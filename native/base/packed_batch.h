@@ -9,6 +9,8 @@ namespace zone_level {
 // A batch as JavaScript packs it, the log stores it and the memtable keeps it. Each operation is
 //
 //   u32 key size << 8 | kind,  u32 value size (unless a delete),  key,  value
+//
+// A range delete is alone in its batch.
 
 // Returns the number of operations. Throws if `batch` is malformed or a part is past its limit.
 uint32_t CheckBatch(Bytes batch);

@@ -4,10 +4,16 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <system_error>
 #include <utility>
 
 namespace zone_level {
+namespace {
+
+constexpr std::chrono::seconds kIdleTime{2};
+
+}  // namespace
 
 void WorkerPool::Post(Task task) {
   std::unique_lock lock(mutex_);
@@ -27,13 +33,15 @@ void WorkerPool::Stop() {
   std::unique_lock lock(mutex_);
   stopping_ = true;
   std::vector<std::thread> threads = std::exchange(threads_, {});
+  if (ended_.joinable()) threads.push_back(std::move(ended_));
   lock.unlock();
   wake_.notify_all();
   for (std::thread& thread : threads) thread.join();
 }
 
 void WorkerPool::WakeWorker(std::unique_lock<std::mutex>& lock) {
-  if (threads_.empty() || (ready_.size() > idle_threads_ && threads_.size() < max_threads_)) {
+  const bool short_handed = ready_.size() + (timed_.empty() ? 0 : 1) > idle_threads_;
+  if (threads_.empty() || (short_handed && threads_.size() < max_threads_)) {
     try {
       threads_.emplace_back([this] { Work(); });
     } catch (const std::system_error&) {
@@ -69,14 +77,26 @@ void WorkerPool::Work() {
       continue;
     }
     if (stopping_) return;
+    const Clock::time_point patience = Clock::now() + kIdleTime;
     ++idle_threads_;
-    if (timed_.empty()) {
-      wake_.wait(lock);
-    } else {
-      const Clock::time_point due = timed_.begin()->first;
-      wake_.wait_until(lock, due);
-    }
+    // A copy: the timer may be gone before the wait ends.
+    const Clock::time_point until =
+        timed_.empty() ? patience : std::min(patience, timed_.begin()->first);
+    wake_.wait_until(lock, until);
     --idle_threads_;
+    const bool is_spare = ready_.empty() && (timed_.empty() || idle_threads_ > 0);
+    if (is_spare && !stopping_ && Clock::now() >= patience) {
+      const auto self = std::find_if(threads_.begin(), threads_.end(), [](const auto& thread) {
+        return thread.get_id() == std::this_thread::get_id();
+      });
+      std::thread before = std::exchange(ended_, std::move(*self));
+      threads_.erase(self);
+      lock.unlock();
+      // Whoever is left must look at the clock in its place.
+      wake_.notify_one();
+      if (before.joinable()) before.join();
+      return;
+    }
   }
 }
 

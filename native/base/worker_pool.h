@@ -11,7 +11,7 @@
 
 namespace zone_level {
 
-// Runs tasks in order of arrival on threads that start only when they are needed.
+// Runs tasks in order of arrival, on threads that start when they are needed and end when idle.
 class WorkerPool {
  public:
   using Clock = std::chrono::steady_clock;
@@ -47,6 +47,7 @@ class WorkerPool {
   std::deque<Task> ready_;
   std::multimap<Clock::time_point, Task> timed_;
   std::vector<std::thread> threads_;
+  std::thread ended_;  // The last to end by itself. Each joins the one before.
   size_t idle_threads_ = 0;
   bool stopping_ = false;
 };

@@ -17,6 +17,9 @@ Napi::Object Initialize(Napi::Env env, Napi::Object exports) {
   exports["Store"] = zone_level::DefineStore(env);
   exports["Cursor"] = zone_level::DefineCursor(env);
   exports["Merge"] = zone_level::DefineMerge(env);
+  exports["Governor"] = zone_level::DefineGovernor(env);
+  exports["Member"] = zone_level::DefineMember(env);
+  exports["Volume"] = zone_level::DefineVolume(env);
   exports["crc32c"] = Napi::Function::New<Checksum>(env);
   return exports;
 }

@@ -3,7 +3,7 @@
 #include <napi.h>
 
 #include "binding/session.h"
-#include "table/table_file.h"
+#include "device/modelled_volume.h"
 
 // The addon's classes. lib/addon.ts has their types and contracts.
 namespace zone_level {
@@ -12,10 +12,13 @@ Napi::Value DefineDevice(Napi::Env env);
 Napi::Value DefineStore(Napi::Env env);
 Napi::Value DefineCursor(Napi::Env env);
 Napi::Value DefineMerge(Napi::Env env);
+Napi::Value DefineGovernor(Napi::Env env);
+Napi::Value DefineMember(Napi::Env env);
+Napi::Value DefineVolume(Napi::Env env);
 
-// The session of a Device, which is the first argument of every other constructor.
+// What instances hold, for those that are given one as an argument.
 Session::Handle SessionOf(Napi::Value device);
-
-Extent ToExtent(Napi::Value value);
+Membership MembershipOf(Napi::Value member);
+std::shared_ptr<ModelledVolume> VolumeOf(Napi::Value volume);
 
 }  // namespace zone_level

@@ -6,8 +6,11 @@
 #include "base/buffer.h"
 #include "binding/classes.h"
 #include "binding/js_class.h"
+#include "binding/model_values.h"
+#include "device/faulty_device.h"
 #include "device/open_device.h"
 #include "jobs/copy_job.h"
+#include "jobs/examine_job.h"
 
 namespace zone_level {
 namespace {
@@ -43,9 +46,41 @@ Napi::Value FromReport(Napi::Env env, const std::vector<ZoneReport>& zones) {
   return numbers;
 }
 
+IoClass ToIoClass(Napi::Value value) {
+  return value.IsUndefined() ? IoClass::kMetadata : ToEnum(value, IoClass::kMetadata);
+}
+
+FaultPlan ToFaultPlan(Napi::Object plan) {
+  const auto zones = [&](const char* name) {
+    const std::vector<ZoneId> list = ToVector(plan[name], ToUint32);
+    return std::set<ZoneId>(list.begin(), list.end());
+  };
+  return {ToInteger(plan["seed"]), ToInteger(plan["atCall"]),
+          ToEnum(plan["fault"], Fault::kOfflineZone), zones("readOnlyZones"),
+          zones("offlineZones")};
+}
+
+Napi::Value FromFindings(Napi::Env env, const Findings& findings) {
+  Napi::Object object = Napi::Object::New(env);
+  object["found"] = FromProperties(env, findings.properties);
+  object["problems"] = FromVector(env, findings.problems, [](Napi::Env env, const auto& problem) {
+    return Napi::String::New(env, problem);
+  });
+  object["lost"] = FromVector(env, findings.lost, FromKeyRange);
+  if (findings.rebuilt) {
+    object["rebuilt"] = FromProperties(env, findings.rebuilt->properties);
+    object["bytes"] = FromBytes(env, findings.rebuilt->bytes.view());
+  }
+  return object;
+}
+
 class JsDevice {
  public:
-  explicit JsDevice(Arguments arguments) : session_(Session::Handle::Open(arguments.Env())) {}
+  explicit JsDevice(Arguments arguments)
+      : session_(Session::Handle::Open(arguments.Env(), MembershipOf(arguments[0]))) {
+    if (!arguments[1].IsUndefined()) volume_ = VolumeOf(arguments[1]);
+    if (!arguments[2].IsUndefined()) faults_ = ToFaultPlan(arguments[2].As<Napi::Object>());
+  }
 
   const Session::Handle& session() const { return session_; }
 
@@ -64,18 +99,22 @@ class JsDevice {
     });
   }
 
+  void AttachTier(Arguments arguments) {
+    session_->devices.Attach(ToUint32(arguments[0]), SessionOf(arguments[1])->device());
+  }
+
   Napi::Value Report(Arguments /*arguments*/) {
     return session_->Run(
-        session_->commands, [&device = session_->device()] { return device.Report(); }, FromReport);
+        session_->commands, [&device = session_->devices] { return device.Report(); }, FromReport);
   }
 
   Napi::Value Read(Arguments arguments) {
     const Extent range{ToUint32(arguments[0]), ToInteger(arguments[1]), ToUint32(arguments[2])};
     return session_->Run(
         session_->commands,
-        [&device = session_->device(), range] {
+        [&device = session_->devices, range, io_class = ToIoClass(arguments[3])] {
           Buffer bytes(range.length);
-          device.Read(range.zone, range.offset, bytes.span(), IoClass::kMetadata);
+          device.Read(range.zone, range.offset, bytes.span(), io_class);
           return bytes;
         },
         [](Napi::Env env, const Buffer& bytes) { return FromBytes(env, bytes.view()); });
@@ -86,22 +125,35 @@ class JsDevice {
     auto data = std::make_shared<PageBuffer>();
     data->Assign({given.data(), given.size()});
     return session_->Run(session_->commands,
-                         [&device = session_->device(), zone = ToUint32(arguments[0]),
-                          offset = ToInteger(arguments[1]),
-                          data] { device.Append(zone, offset, data->view(), IoClass::kMetadata); });
+                         [&device = session_->devices, zone = ToUint32(arguments[0]),
+                          offset = ToInteger(arguments[1]), io_class = ToIoClass(arguments[3]),
+                          data] { device.Append(zone, offset, data->view(), io_class); });
+  }
+
+  Napi::Value Examine(Arguments arguments) {
+    const auto rebuild_as =
+        arguments[1].IsUndefined() ? std::nullopt : std::optional(ToInteger(arguments[1]));
+    return session_->Run(
+        session_->transfers,
+        [&device = session_->devices, table = ToTableRecord(arguments[0]), rebuild_as] {
+          TableContext context(device, std::make_shared<Caches>(0));
+          const TableFile file(context, table.id, table.data_size, table.extents);
+          return ExamineTable(file, table.smallest, rebuild_as);
+        },
+        FromFindings);
   }
 
   Napi::Value Copy(Arguments arguments) {
     return session_->Run(
-        session_->commands,
-        [&device = session_->device(), from = ToExtent(arguments[0]), to = ToExtent(arguments[1])] {
+        session_->transfers,
+        [&device = session_->devices, from = ToExtent(arguments[0]), to = ToExtent(arguments[1])] {
           CopyExtent(device, from, to.zone, to.offset);
         });
   }
 
   Napi::Value Sync(Arguments arguments) {
     return session_->Run(session_->commands,
-                         [&device = session_->device(), zones = ToVector(arguments[0], ToUint32)] {
+                         [&device = session_->devices, zones = ToVector(arguments[0], ToUint32)] {
                            device.Sync(zones);
                          });
   }
@@ -109,16 +161,34 @@ class JsDevice {
   Napi::Value Manage(Arguments arguments) {
     return session_->Run(
         session_->commands,
-        [&device = session_->device(), command = ToEnum(arguments[0], ZoneCommand::kReset),
+        [&device = session_->devices, command = ToEnum(arguments[0], ZoneCommand::kReset),
          zone = ToUint32(arguments[1])] { device.Manage(command, zone); });
   }
 
   Napi::Value BytesWritten(Arguments arguments) {
-    auto bytes = Napi::Float64Array::New(arguments.Env(), kIoClassCount);
+    std::vector<double> bytes(kIoClassCount);
     for (size_t i = 0; i < kIoClassCount; ++i) {
-      bytes[i] = static_cast<double>(session_->device().bytes_written(static_cast<IoClass>(i)));
+      bytes[i] = static_cast<double>(session_->device()->bytes_written(static_cast<IoClass>(i)));
     }
-    return bytes;
+    return FromNumbers(arguments.Env(), bytes);
+  }
+
+  Napi::Value FaultProgress(Arguments arguments) {
+    const FaultyDevice::Progress progress = faulty().progress();
+    Napi::Object object = Napi::Object::New(arguments.Env());
+    object["calls"] = FromInteger(arguments.Env(), progress.calls);
+    if (progress.struck_zone)
+      object["struckZone"] = FromInteger(arguments.Env(), *progress.struck_zone);
+    return object;
+  }
+
+  Napi::Value CutPower(Arguments arguments) {
+    return FromVector(arguments.Env(), faulty().CutPower(), [](Napi::Env env, const auto& remains) {
+      Napi::Object object = Napi::Object::New(env);
+      object["zone"] = FromInteger(env, remains.first);
+      object["bytes"] = FromBytes(env, remains.second);
+      return object;
+    });
   }
 
   void Close(Arguments /*arguments*/) { session_.Close(); }
@@ -127,24 +197,36 @@ class JsDevice {
   template <typename Opener>
   Napi::Value Open(Opener opener) {
     return session_->Run(session_->commands, std::move(opener),
-                         [session = session_](Napi::Env env, std::unique_ptr<ZonedDevice>& device) {
+                         [session = session_, volume = volume_, faults = faults_, faulty = faulty_](
+                             Napi::Env env, std::unique_ptr<ZonedDevice>& device) {
+                           if (faults) {
+                             auto wrapper =
+                                 std::make_unique<FaultyDevice>(std::move(device), *faults);
+                             *faulty = wrapper.get();
+                             device = std::move(wrapper);
+                           }
+                           if (volume)
+                             device = std::make_unique<ModelledDevice>(std::move(device), volume);
                            session->Attach(std::move(device));
-                           return FromGeometry(env, session->device().geometry());
+                           return FromGeometry(env, session->devices.geometry());
                          });
   }
 
+  FaultyDevice& faulty() {
+    if (!session_->device() || *faulty_ == nullptr) ThrowInvalidArgument("No faults are planned");
+    return **faulty_;
+  }
+
   const Session::Handle session_;
+  std::shared_ptr<ModelledVolume> volume_;
+  std::optional<FaultPlan> faults_;
+  const std::shared_ptr<FaultyDevice*> faulty_ = std::make_shared<FaultyDevice*>();
 };
 
 }  // namespace
 
 Session::Handle SessionOf(Napi::Value device) {
   return JsClass<JsDevice>::Unwrap(device).session();
-}
-
-Extent ToExtent(Napi::Value value) {
-  const auto object = value.As<Napi::Object>();
-  return {ToUint32(object["zone"]), ToInteger(object["offset"]), ToInteger(object["length"])};
 }
 
 Napi::Value DefineDevice(Napi::Env env) {
@@ -157,6 +239,10 @@ Napi::Value DefineDevice(Napi::Env env) {
                            Class::Method<&JsDevice::Read>("read"),
                            Class::Method<&JsDevice::Append>("append"),
                            Class::Method<&JsDevice::Copy>("copy"),
+                           Class::Method<&JsDevice::Examine>("examine"),
+                           Class::Method<&JsDevice::AttachTier>("attachTier"),
+                           Class::Method<&JsDevice::FaultProgress>("faultProgress"),
+                           Class::Method<&JsDevice::CutPower>("cutPower"),
                            Class::Method<&JsDevice::Sync>("sync"),
                            Class::Method<&JsDevice::Manage>("manage"),
                            Class::Method<&JsDevice::BytesWritten>("bytesWritten"),

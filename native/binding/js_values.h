@@ -25,6 +25,12 @@ inline uint64_t ToInteger(Napi::Value value, uint64_t highest = kMaxSafeInteger)
 }
 
 inline uint32_t ToUint32(Napi::Value value) { return ToInteger(value, UINT32_MAX); }
+inline double ToAmount(Napi::Value value) {
+  const double number = value.As<Napi::Number>().DoubleValue();
+  if (number >= 0 && number <= static_cast<double>(kMaxSafeInteger)) return number;
+  ThrowInvalidArgument("A number is out of range");
+}
+
 inline bool ToBoolean(Napi::Value value) { return value.As<Napi::Boolean>().Value(); }
 
 template <typename Enum>
@@ -61,6 +67,20 @@ auto ToVector(Napi::Value value, Convert convert) {
 }
 
 std::vector<uint64_t> ToIntegers(Napi::Value value);
+
+template <typename Items, typename Convert>
+Napi::Value FromVector(Napi::Env env, const Items& items, Convert convert) {
+  Napi::Array array = Napi::Array::New(env, items.size());
+  uint32_t index = 0;
+  for (const auto& item : items) array.Set(index++, convert(env, item));
+  return array;
+}
+
+inline Napi::Value FromNumbers(Napi::Env env, const std::vector<double>& numbers) {
+  auto array = Napi::Float64Array::New(env, numbers.size());
+  std::copy(numbers.begin(), numbers.end(), array.Data());
+  return array;
+}
 
 // An Error with the `code` that lib/errors.ts gives the failure.
 Napi::Error ToJsError(Napi::Env env, const std::exception_ptr& failure);

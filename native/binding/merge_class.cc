@@ -4,6 +4,7 @@
 
 #include "binding/classes.h"
 #include "binding/js_class.h"
+#include "binding/model_values.h"
 #include "jobs/copy_job.h"
 #include "jobs/merge_job.h"
 
@@ -24,32 +25,18 @@ MergeSpec ToMergeSpec(Napi::Object order, Store& store) {
           .table_size = ToUint32(order["tableSize"]),
           .format = {.codec = ToEnum(order["codec"], Codec::kZstd),
                      .block_size = ToUint32(order["blockSize"]),
-                     .restart_interval = ToUint32(order["restartInterval"]),
-                     .alignment = store.context().device.geometry().block_size},
-          .io_class = oldest > 0 ? IoClass::kFlush : IoClass::kCompaction};
-}
-
-Napi::Value FromProperties(Napi::Env env, const TableProperties& properties) {
-  Napi::Object table = Napi::Object::New(env);
-  table["id"] = FromInteger(env, properties.id);
-  table["size"] = FromInteger(env, properties.size);
-  table["dataSize"] = FromInteger(env, properties.data_size);
-  table["entries"] = FromInteger(env, properties.entries);
-  table["deletes"] = FromInteger(env, properties.deletes);
-  table["smallestSequence"] = FromInteger(env, properties.smallest_sequence);
-  table["largestSequence"] = FromInteger(env, properties.largest_sequence);
-  table["smallest"] = FromKey(env, properties.smallest);
-  table["largest"] = FromKey(env, properties.largest);
-  return table;
+                     .restart_interval = ToUint32(order["restartInterval"])},
+          .io_class = ToEnum(order["ioClass"], IoClass::kMetadata),
+          .range_deletes = &store.range_deletes(),
+          .durable_sequence = ToInteger(order["durableSequence"]),
+          .warmed = &store.context()};
 }
 
 Napi::Value FromStep(Napi::Env env, const MergeJob::Step& step) {
   Napi::Object object = Napi::Object::New(env);
   if (step.table) object["table"] = FromProperties(env, step.table->properties);
   if (step.next) object["next"] = FromKey(env, *step.next);
-  Napi::Array offsets = Napi::Array::New(env, step.offsets.size());
-  for (uint32_t i = 0; i < step.offsets.size(); ++i) offsets[i] = FromInteger(env, step.offsets[i]);
-  object["offsets"] = offsets;
+  object["offsets"] = FromVector(env, step.offsets, FromInteger);
   return object;
 }
 
@@ -79,11 +66,15 @@ class JsMerge {
 
   Napi::Value Write(Arguments arguments) {
     return session_->Run(
-        session_->commands,
-        [&device = session_->device(), table = state().built.at(ToInteger(arguments[0])),
+        session_->transfers,
+        [&device = session_->devices, table = state().built.at(ToInteger(arguments[0])),
          from = ToInteger(arguments[1]), to = ToExtent(arguments[2]), io_class = io_class_] {
           AppendPart(device, table->view().substr(from, to.length), to, io_class);
         });
+  }
+
+  Napi::Value BytesOf(Arguments arguments) {
+    return FromBytes(arguments.Env(), state().built.at(ToInteger(arguments[0]))->view());
   }
 
   void Drop(Arguments arguments) {
@@ -122,6 +113,7 @@ Napi::Value DefineMerge(Napi::Env env) {
                        {
                            Class::Method<&JsMerge::Advance>("advance"),
                            Class::Method<&JsMerge::Write>("write"),
+                           Class::Method<&JsMerge::BytesOf>("bytesOf"),
                            Class::Method<&JsMerge::Drop>("drop"),
                            Class::Method<&JsMerge::Close>("close"),
                        });

@@ -17,9 +17,10 @@ struct Session::Handle::Slot {
   }
 };
 
-Session::Handle Session::Handle::Open(Napi::Env env) {
+Session::Handle Session::Handle::Open(Napi::Env env, Membership membership) {
   Handle handle;
-  handle.slot_ = std::make_shared<Slot>(Slot{env, std::make_unique<Session>(env), nullptr});
+  handle.slot_ = std::make_shared<Slot>(
+      Slot{env, std::make_unique<Session>(env, std::move(membership)), nullptr});
   handle.slot_->self = handle.slot_;
   // Hooks run in reverse, so this one ends the threads before the mailbox's wake-up goes.
   napi_add_env_cleanup_hook(env, Slot::End, handle.slot_.get());
@@ -42,18 +43,26 @@ void Session::Handle::Close() const {
 
 void Session::Attach(std::unique_ptr<ZonedDevice> device) {
   if (device_) ThrowInvalidArgument("A device is open already");
-  device_ = std::make_unique<MeteredDevice>(std::move(device));
+  if (membership.governor) {
+    device =
+        std::make_unique<GovernedDevice>(std::move(device), membership.governor, membership.member);
+  }
+  device_ = std::make_shared<MeteredDevice>(std::move(device));
+  devices.Attach(0, device_);
 }
 
 Store& Session::CreateStore(size_t cache_size, Sequence sequence) {
   if (store_) ThrowInvalidArgument("The device has a store already");
-  store_ = std::make_unique<Store>(device(), cache_size, sequence);
+  store_ = std::make_unique<Store>(
+      devices, membership.caches ? membership.caches : std::make_shared<Caches>(cache_size),
+      sequence);
+  store_->context().read_ahead = &read_ahead;
   return *store_;
 }
 
-MeteredDevice& Session::device() {
+const std::shared_ptr<MeteredDevice>& Session::device() {
   if (!device_) ThrowInvalidArgument("No device is open");
-  return *device_;
+  return device_;
 }
 
 Store& Session::store() {
@@ -61,10 +70,10 @@ Store& Session::store() {
   return *store_;
 }
 
-Napi::Promise Session::Start(WorkerPool& pool, std::function<Mailbox::MakeValue()> task) {
+Napi::Promise Session::Start(TaskQueue& queue, std::function<Mailbox::MakeValue()> task) {
   const Mailbox::Pending pending = mailbox.Promise();
   try {
-    pool.Post([this, ticket = pending.ticket, task = std::move(task)] {
+    queue.Post([this, ticket = pending.ticket, task = std::move(task)] {
       try {
         mailbox.Resolve(ticket, task());
       } catch (...) {
@@ -78,7 +87,9 @@ Napi::Promise Session::Start(WorkerPool& pool, std::function<Mailbox::MakeValue(
 }
 
 void Session::StopThreads() {
-  for (WorkerPool* pool : {&reads, &merges, &commands, &log}) pool->Stop();
+  if (membership.governor) membership.governor->Release(*membership.member);
+  for (TaskQueue* queue : {&reads, &merges, &read_ahead, &transfers, &commands, &log})
+    queue->Stop();
 }
 
 }  // namespace zone_level

@@ -7,21 +7,43 @@
 #include <type_traits>
 #include <utility>
 
-#include "base/worker_pool.h"
+#include "base/task_queue.h"
 #include "binding/mailbox.h"
+#include "cache/flash_cache.h"
+#include "device/device_set.h"
+#include "device/governor.h"
 #include "device/metered_device.h"
 #include "store/store.h"
 
 namespace zone_level {
 
-// An open device, the store on it, and the threads that serve them. Tasks may use plain references
-// to the device and the store, since the threads end first.
+// The threads of one session, or of all under one governor. They end with their last user.
+struct Threads {
+  // Each session's queues set the real limits.
+  static constexpr size_t kMaxThreads = 1024;
+
+  std::shared_ptr<WorkerPool> io = std::make_shared<WorkerPool>("zl-io", kMaxThreads);
+  std::shared_ptr<WorkerPool> merges =
+      std::make_shared<WorkerPool>("zl-merge", kMaxThreads, /*niceness=*/5);
+};
+
+// What a store shares with the others under its governor.
+struct Membership {
+  std::shared_ptr<Threads> threads = std::make_shared<Threads>();
+  // Each may be null.
+  std::shared_ptr<Governor> governor;
+  std::shared_ptr<Governor::Member> member;
+  std::shared_ptr<Caches> caches;
+};
+
+// An open device, the store on it, and the queues that serve them. Tasks may use plain references
+// to the device and the store, since the queues stop first.
 class Session {
  public:
   // Closed by Close, or else when its JavaScript thread ends.
   class Handle {
    public:
-    static Handle Open(Napi::Env env);
+    static Handle Open(Napi::Env env, Membership membership);
     // Throws once the session is closed.
     Session* operator->() const;
     void Close() const;
@@ -31,7 +53,7 @@ class Session {
     std::shared_ptr<Slot> slot_;
   };
 
-  explicit Session(Napi::Env env) : mailbox(env) {}
+  Session(Napi::Env env, Membership membership) : membership(std::move(membership)), mailbox(env) {}
   Session(const Session&) = delete;
   Session& operator=(const Session&) = delete;
   ~Session() { StopThreads(); }
@@ -39,21 +61,21 @@ class Session {
   void Attach(std::unique_ptr<ZonedDevice> device);
   Store& CreateStore(size_t cache_size, Sequence sequence);
   // These two throw if there is none yet.
-  MeteredDevice& device();
+  const std::shared_ptr<MeteredDevice>& device();
   Store& store();
 
-  // Runs `work` on a pool. The promise gets `convert(env, result)`, made on the JavaScript thread.
+  // Runs `work` on a queue. The promise gets `convert(env, result)`, made on the JavaScript thread.
   template <typename Work, typename Convert>
-  Napi::Promise Run(WorkerPool& pool, Work work, Convert convert) {
-    return Start(pool, [work = std::move(work), convert = std::move(convert)]() mutable {
+  Napi::Promise Run(TaskQueue& queue, Work work, Convert convert) {
+    return Start(queue, [work = std::move(work), convert = std::move(convert)]() mutable {
       auto result = std::make_shared<std::invoke_result_t<Work>>(work());
       return Mailbox::MakeValue([result, convert](Napi::Env env) { return convert(env, *result); });
     });
   }
 
   template <typename Work>
-  Napi::Promise Run(WorkerPool& pool, Work work) {
-    return Start(pool, [work = std::move(work)]() mutable {
+  Napi::Promise Run(TaskQueue& queue, Work work) {
+    return Start(queue, [work = std::move(work)]() mutable {
       work();
       return Mailbox::MakeValue();
     });
@@ -61,24 +83,31 @@ class Session {
 
   // Lets go of `owner` on another thread: freeing a memtable would hold up this one.
   void Dispose(std::shared_ptr<const void> owner) {
-    commands.Post([owner = std::move(owner)] {});
+    merges.Post([owner = std::move(owner)] {});
   }
 
+  const Membership membership;
   Mailbox mailbox;
   // Gets the log's events.
   Napi::FunctionReference log_listener;
+  // This device, and the store's tiers.
+  DeviceSet devices;
+  std::shared_ptr<ZonedDevice> flash_device;
+  std::unique_ptr<FlashCache> flash_cache;
 
   // Apart, so that nothing urgent waits for a thread behind something slow.
-  WorkerPool reads{"zl-read", 16};
-  WorkerPool log{"zl-log", 1};
-  WorkerPool commands{"zl-device", 8};
-  WorkerPool merges{"zl-merge", 5, /*niceness=*/5};
+  TaskQueue reads{membership.threads->io, 16};
+  TaskQueue read_ahead{membership.threads->io, 16};
+  TaskQueue log{membership.threads->io, 2};
+  TaskQueue commands{membership.threads->io, 8};
+  TaskQueue transfers{membership.threads->io, 8};
+  TaskQueue merges{membership.threads->merges, 8};
 
  private:
-  Napi::Promise Start(WorkerPool& pool, std::function<Mailbox::MakeValue()> task);
+  Napi::Promise Start(TaskQueue& queue, std::function<Mailbox::MakeValue()> task);
   void StopThreads();
 
-  std::unique_ptr<MeteredDevice> device_;
+  std::shared_ptr<MeteredDevice> device_;
   std::unique_ptr<Store> store_;
 };
 

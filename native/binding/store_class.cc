@@ -5,8 +5,10 @@
 
 #include "binding/classes.h"
 #include "binding/js_class.h"
+#include "binding/model_values.h"
 #include "store/estimates.h"
 #include "store/get_many.h"
+#include "table/run_iterator.h"
 
 namespace zone_level {
 namespace {
@@ -29,10 +31,20 @@ LogSource::Range ToLogRange(Napi::Value value) {
   return {extent.zone, extent.offset, extent.offset + extent.length};
 }
 
-TableRecord ToTableRecord(Napi::Value value) {
-  const auto table = value.As<Napi::Object>();
-  return {ToInteger(table["id"]), ToInteger(table["dataSize"]), ToKey(table["smallest"]),
-          ToKey(table["largest"]), ToVector(table["extents"], ToExtent)};
+Napi::Value FromFragments(Napi::Env env, const std::vector<RangeDeletes::Fragment>& fragments) {
+  return FromVector(env, fragments, [](Napi::Env env, const RangeDeletes::Fragment& fragment) {
+    Napi::Object object = FromKeyRange(env, fragment.range);
+    object["sequences"] = FromVector(env, fragment.sequences, FromInteger);
+    return object;
+  });
+}
+
+bool AnyChanged(const View& view, const std::vector<KeyRange>& ranges, Sequence snapshot,
+                bool may_block) {
+  const ReadOptions options{.may_block = may_block, .fill_cache = false};
+  return std::any_of(ranges.begin(), ranges.end(), [&](const KeyRange& range) {
+    return view.ChangedSince(range, snapshot, options);
+  });
 }
 
 std::variant<size_t, std::vector<TableId>> ToRun(Napi::Value value) {
@@ -49,10 +61,16 @@ class JsStore {
   Napi::Value Replay(Arguments arguments) {
     const auto log = arguments[0].As<Napi::Object>();
     const LogSource source{ToInteger(log["id"]), ToInteger(log["position"]),
-                           ToVector(log["extents"], ToLogRange), ToRingFile(log["ring"])};
+                           ToVector(log["extents"], ToLogRange), ToRingFile(log["ring"]),
+                           ToBoolean(log["salvage"])};
     return session_->Run(
         session_->commands, [&store = store(), source] { return store.Replay(source); },
-        FromInteger);
+        [](Napi::Env env, const Store::Replayed& replayed) -> Napi::Value {
+          Napi::Object object = Napi::Object::New(env);
+          object["size"] = FromInteger(env, replayed.size);
+          object["whole"] = replayed.whole;
+          return object;
+        });
   }
 
   Napi::Value StartLog(Arguments arguments) {
@@ -74,9 +92,10 @@ class JsStore {
                        [&session, options] { session.store().StartLog(session.log, options); });
   }
 
+  template <bool kLogged>
   Napi::Value Write(Arguments arguments) {
     Store& store = this->store();
-    const bool in_ring = store.Write(ToBytes(arguments[0], arguments[1]));
+    const bool in_ring = store.Write(ToBytes(arguments[0], arguments[1]), kLogged);
     const auto size = static_cast<double>(store.memtable_size());
     return Napi::Number::New(arguments.Env(), in_ring ? size : -size);
   }
@@ -106,6 +125,82 @@ class JsStore {
 
   void Seal(Arguments /*arguments*/) { store().Seal(); }
 
+  void ProtectSnapshot(Arguments arguments) { store().ProtectSnapshot(ToInteger(arguments[0])); }
+  void AddRangeDelete(Arguments arguments) {
+    store().range_deletes().Add(ToRangeDelete(arguments[0]), 0);
+  }
+  void RemoveRangeDelete(Arguments arguments) {
+    store().range_deletes().Remove(ToRangeDelete(arguments[0]));
+  }
+  Napi::Value CopyRangeDeletes(Arguments arguments) {
+    return session_->Run(
+        session_->merges,
+        [&all = store().range_deletes(), first = ToInteger(arguments[0]),
+         last = ToInteger(arguments[1])] { return all.Copy({}, first, last); },
+        FromFragments);
+  }
+
+  Napi::Value Changed(Arguments arguments) {
+    try {
+      return Napi::Boolean::New(arguments.Env(),
+                                AnyChanged(*store().view(), ToVector(arguments[0], ToKeyRange),
+                                           ToInteger(arguments[1]), false));
+    } catch (const WouldBlock&) {
+      return arguments.Env().Undefined();
+    }
+  }
+
+  Napi::Value ChangedLater(Arguments arguments) {
+    return session_->Run(
+        session_->reads,
+        [view = store().view(), ranges = ToVector(arguments[0], ToKeyRange),
+         snapshot = ToInteger(arguments[1])] { return AnyChanged(*view, ranges, snapshot, true); },
+        [](Napi::Env env, bool changed) -> Napi::Value {
+          return Napi::Boolean::New(env, changed);
+        });
+  }
+
+  Napi::Value TakeUsage(Arguments arguments) {
+    std::vector<double> numbers;
+    for (const auto& [id, table] : store().tables()) {
+      TableFile::Usage& usage = table->file->usage();
+      const auto is_zero = [](const auto& count) { return count == 0; };
+      if (std::all_of(usage.reads.begin(), usage.reads.end(), is_zero)) continue;
+      numbers.push_back(static_cast<double>(id));
+      numbers.push_back(static_cast<double>(usage.wasted_seeks.exchange(0)));
+      for (auto& reads : usage.reads) numbers.push_back(static_cast<double>(reads.exchange(0)));
+    }
+    return FromNumbers(arguments.Env(), numbers);
+  }
+
+  Napi::Value Prefetch(Arguments arguments) {
+    return session_->Run(
+        session_->read_ahead,
+        [file = store().tables().at(ToInteger(arguments[0]))->file,
+         slice = ToInteger(arguments[1], TableFile::kSlices - 1)] { file->Prefetch(slice); });
+  }
+
+  Napi::Value OpenFlashCache(Arguments arguments) {
+    session_->flash_device = SessionOf(arguments[0])->device();
+    return session_->Run(
+        session_->commands,
+        [&device = *session_->flash_device, &writes = session_->commands,
+         owner = ToInteger(arguments[1]), first_served = ToUint32(arguments[2])] {
+          return std::make_unique<FlashCache>(device, writes, owner, first_served);
+        },
+        [session = session_](Napi::Env env, std::unique_ptr<FlashCache>& cache) {
+          session->flash_cache = std::move(cache);
+          session->store().context().flash_cache = session->flash_cache.get();
+          return env.Undefined();
+        });
+  }
+
+  Napi::Value FlushFlashCache(Arguments /*arguments*/) {
+    return session_->Run(session_->commands, [cache = session_->flash_cache.get()] {
+      if (cache != nullptr) cache->Flush();
+    });
+  }
+
   void Install(Arguments arguments) {
     const auto change = arguments[0].As<Napi::Object>();
     session_->Dispose(
@@ -115,7 +210,8 @@ class JsStore {
 
   Napi::Value Get(Arguments arguments) {
     const Napi::Env env = arguments.Env();
-    const std::span<char> scratch = ToSpan(arguments[0]);
+    std::span<char> scratch = ToSpan(arguments[0]);
+    scratch = scratch.subspan(ToInteger(arguments[4], scratch.size()));
     const Bytes key(scratch.data(), ToInteger(arguments[1], scratch.size()));
     const uint32_t flags = ToUint32(arguments[3]);
     const Lookup lookup = store().Find(key, ToInteger(arguments[2]), ToReadOptions(flags));
@@ -162,20 +258,24 @@ class JsStore {
   Napi::Value Garbage(Arguments arguments) {
     return session_->Run(
         session_->merges,
-        [view = store().view(), snapshot = ToInteger(arguments[0])] {
-          return EstimateGarbage(*view, snapshot);
-        },
+        [view = store().view(), snapshot = ToInteger(arguments[0]),
+         doomed = ToIntegers(arguments[1])] { return EstimateGarbage(*view, snapshot, doomed); },
         [](Napi::Env env, double share) -> Napi::Value { return Napi::Number::New(env, share); });
   }
 
   Napi::Value ReadStats(Arguments arguments) {
     const Napi::Env env = arguments.Env();
     TableContext& context = store().context();
-    const CacheStats cache = context.blocks.stats();
+    const CacheStats cache = context.caches->blocks.stats();
+    const auto flash =
+        context.flash_cache != nullptr ? context.flash_cache->stats() : FlashCache::Stats{};
     Napi::Object stats = Napi::Object::New(env);
     stats["cacheHits"] = FromInteger(env, cache.hits);
     stats["cacheMisses"] = FromInteger(env, cache.misses);
     stats["cacheUsed"] = FromInteger(env, cache.used);
+    stats["flashHits"] = FromInteger(env, flash.hits);
+    stats["flashMisses"] = FromInteger(env, flash.misses);
+    stats["flashUsed"] = FromInteger(env, flash.used);
     stats["lookups"] = FromInteger(env, context.counters.lookups);
     stats["filterProbes"] = FromInteger(env, context.counters.filter_probes);
     stats["tableReads"] = FromInteger(env, context.counters.table_reads);
@@ -196,7 +296,18 @@ Napi::Value DefineStore(Napi::Env env) {
                        {
                            Class::Method<&JsStore::Replay>("replay"),
                            Class::Method<&JsStore::StartLog>("startLog"),
-                           Class::Method<&JsStore::Write>("write"),
+                           Class::Method<&JsStore::Write<true>>("write"),
+                           Class::Method<&JsStore::Write<false>>("writeUnlogged"),
+                           Class::Method<&JsStore::ProtectSnapshot>("protectSnapshot"),
+                           Class::Method<&JsStore::AddRangeDelete>("addRangeDelete"),
+                           Class::Method<&JsStore::RemoveRangeDelete>("removeRangeDelete"),
+                           Class::Method<&JsStore::CopyRangeDeletes>("copyRangeDeletes"),
+                           Class::Method<&JsStore::Changed>("changed"),
+                           Class::Method<&JsStore::ChangedLater>("changedLater"),
+                           Class::Method<&JsStore::TakeUsage>("takeUsage"),
+                           Class::Method<&JsStore::Prefetch>("prefetch"),
+                           Class::Method<&JsStore::OpenFlashCache>("openFlashCache"),
+                           Class::Method<&JsStore::FlushFlashCache>("flushFlashCache"),
                            Class::Method<&JsStore::AwaitLog>("awaitLog"),
                            Class::Method<&JsStore::AddLogZone>("addLogZone"),
                            Class::Method<&JsStore::ReleaseLog>("releaseLog"),

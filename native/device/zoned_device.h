@@ -12,7 +12,17 @@ namespace zone_level {
 using ZoneId = uint32_t;
 
 // lib/addon.ts mirrors the order of these three enums.
-enum class IoClass : uint8_t { kRead, kLog, kFlush, kCompaction, kCleaning, kPrefetch, kMetadata };
+enum class IoClass : uint8_t {
+  kRead,
+  kLog,
+  kFlush,
+  kCompaction,  // Out of level 0.
+  kMiddleCompaction,
+  kDeepCompaction,
+  kCleaning,
+  kPrefetch,
+  kMetadata
+};
 enum class ZoneState : uint8_t {
   kEmpty,
   kOpen,

@@ -30,9 +30,11 @@ std::vector<std::unique_ptr<EntryIterator>> MergeJob::OpenSources() {
 }
 
 MergeJob::Step MergeJob::Advance(TableId id, PageBuffer memory) {
-  if (!std::exchange(started_, true)) input_.Rewind();
+  if (!std::exchange(started_, true)) Start();
+  now_ = Now();
   memory.Reserve(spec_.table_size + spec_.table_size / 16);
   TableBuilder builder(id, spec_.format, spec_.base_sequence, std::move(memory));
+  if (spec_.warmed != nullptr) builder.WarmUp(*spec_.warmed);
 
   // Stopping a little early lets the last block and the footer fit in the table size.
   const uint64_t full = spec_.table_size - std::min<uint64_t>(spec_.table_size / 8, 2048);
@@ -46,6 +48,27 @@ MergeJob::Step MergeJob::Advance(TableId id, PageBuffer memory) {
   if (HasInput()) step.next = input_.entry().key;
   for (const RunIterator* run : runs_) step.offsets.push_back(run->offset());
   return step;
+}
+
+void MergeJob::Start() {
+  input_.Rewind();
+  if (!input_.valid() || spec_.range_deletes == nullptr) return;
+  KeyRange range{std::string(input_.entry().key), spec_.until};
+  if (!range.upper && spec_.memtables.empty()) {
+    std::string largest;
+    for (const auto& run : spec_.runs) largest = std::max(largest, run->tables().back()->largest);
+    range.upper = largest + '\0';
+  }
+  deleted_ = spec_.range_deletes->Copy(range, 0, spec_.durable_sequence);
+}
+
+const RangeDeletes::Fragment* MergeJob::RangeDeletesOver(Bytes key) {
+  while (next_deleted_ < deleted_.size() && !deleted_[next_deleted_].range.EndsAfter(key)) {
+    ++next_deleted_;
+  }
+  const bool inside =
+      next_deleted_ < deleted_.size() && Compare(deleted_[next_deleted_].range.lower, key) <= 0;
+  return inside ? &deleted_[next_deleted_] : nullptr;
 }
 
 bool MergeJob::HasInput() const {
@@ -63,6 +86,7 @@ bool MergeJob::PassCuts(Bytes key) {
 size_t MergeJob::MergeKey(TableBuilder& builder) {
   const std::vector<Sequence>& snapshots = spec_.snapshots;
   key_.Assign(input_.entry().key);
+  const RangeDeletes::Fragment* const deleted = RangeDeletesOver(key_.view());
   size_t size = 0;
   size_t newer_stripe = SIZE_MAX;
   do {
@@ -71,10 +95,12 @@ size_t MergeJob::MergeKey(TableBuilder& builder) {
     const size_t stripe =
         std::lower_bound(snapshots.begin(), snapshots.end(), entry.sequence) - snapshots.begin();
     if (std::exchange(newer_stripe, stripe) != stripe) {
-      // Everyone sees it and nothing lies beneath, so its sequence no longer matters.
-      const bool settled = stripe == 0 && spec_.bottom;
-      if (settled) entry.sequence = spec_.base_sequence;
-      if (!settled || entry.kind != Kind::kDelete) builder.Add(entry);
+      // An expired put must go on hiding what lies beneath it.
+      if (entry.kind == Kind::kExpiringPut && entry.expiry() <= now_) entry = entry.AsDelete();
+      const Sequence stripe_end = stripe < snapshots.size() ? snapshots[stripe] : kMaxSequence - 1;
+      const bool hidden = deleted != nullptr && deleted->FirstAfter(entry.sequence) <= stripe_end;
+      const bool hides_nothing = entry.kind == Kind::kDelete && stripe == 0 && spec_.bottom;
+      if (!hidden && !hides_nothing) builder.Add(entry);
     }
     input_.Next();
   } while (input_.valid() && Compare(input_.entry().key, key_.view()) == 0);

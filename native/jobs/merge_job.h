@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "memtable/memtable.h"
+#include "memtable/range_deletes.h"
 #include "merge/merge_iterator.h"
 #include "table/run_iterator.h"
 #include "table/table_builder.h"
@@ -29,6 +30,11 @@ struct MergeSpec {
   uint64_t table_size = 0;
   TableFormat format;
   IoClass io_class = IoClass::kCompaction;
+  // What those up to `durable_sequence` hide is dropped. A crash could still undo the later ones.
+  const RangeDeletes* range_deletes = nullptr;
+  Sequence durable_sequence = 0;
+  // Whose cache gets the new blocks of hot keys.
+  TableContext* warmed = nullptr;
 };
 
 // Merges its inputs into tables, a step at a time. Between steps the scheduler places the table,
@@ -49,7 +55,10 @@ class MergeJob {
 
  private:
   std::vector<std::unique_ptr<EntryIterator>> OpenSources();
+  void Start();
   bool HasInput() const;
+  // The range deletes over `key`, which is no less than at the last call, or null.
+  const RangeDeletes::Fragment* RangeDeletesOver(Bytes key);
   // Moves past the cuts up to `key`, and returns whether there were any.
   bool PassCuts(Bytes key);
   // Consumes every version of the current key, and returns their size.
@@ -61,6 +70,9 @@ class MergeJob {
   MergeIterator input_;
   bool started_ = false;
   size_t next_cut_ = 0;
+  std::vector<RangeDeletes::Fragment> deleted_;
+  size_t next_deleted_ = 0;
+  Time now_ = 0;
   Buffer key_;
 };
 

@@ -14,6 +14,7 @@ uint32_t FrameChecksum(LogId log, Bytes frame) {
 void SealFrame(LogId log, FrameHeader header, std::span<char> frame) {
   const std::span<char> padding = frame.subspan(sizeof header + header.payload_size);
   std::fill(padding.begin(), padding.end(), '\0');
+  header.log = log;
   Put(frame.data(), header);
   Put(frame.data(), FrameChecksum(log, {frame.data(), frame.size()}));
 }

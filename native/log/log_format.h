@@ -33,12 +33,13 @@ struct FrameHeader {
 
   uint32_t checksum = 0;  // Of the rest of the frame, padding included.
   uint32_t magic = kMagic;
+  LogId log = 0;  // For repair, which may have no manifest to tell it.
   uint64_t payload_size = 0;
   uint64_t position = 0;
   // The stream was durable up to here when the frame was written. Losing any of that is damage.
   uint64_t durable_position = 0;
 };
-static_assert(sizeof(FrameHeader) == 32);
+static_assert(sizeof(FrameHeader) == 40);
 
 inline constexpr size_t kMaxFrameSize = size_t{256} << 10;
 

@@ -63,6 +63,24 @@ class RecordAssembler {
     return true;
   }
 
+  // Applies every sound record of what is pending, wherever it starts, and goes on at `next`.
+  void Sift(uint64_t next) {
+    const Buffer bytes = std::exchange(pending_, {});
+    for (size_t at = 0; at + sizeof(RecordHeader) < bytes.size(); ++at) {
+      const auto header = Load<RecordHeader>(bytes.data() + at);
+      const Bytes batch = bytes.view().substr(at + sizeof header, header.batch_size);
+      // Few strays pass this, so few checksums are computed.
+      const bool plausible = batch.size() == header.batch_size && !batch.empty() &&
+                             header.first_sequence - 1 < (Sequence{1} << 48) &&
+                             static_cast<Kind>(batch[0]) <= Kind::kRangeDelete;
+      if (plausible && header.checksum == header.ComputeChecksum(log_, position_ + at, batch)) {
+        apply_(header.first_sequence, batch);
+        at += sizeof header + batch.size() - 1;
+      }
+    }
+    position_ = next;
+  }
+
  private:
   const LogId log_;
   uint64_t position_;
@@ -75,9 +93,26 @@ class RecordAssembler {
                   ", but went on beyond it");
 }
 
+// Takes what lies beyond a hole, the ring included. Returns false if there is no frame there.
+bool SalvageRest(ZonedDevice& device, const LogSource& source, RecordAssembler& records) {
+  bool found = false;
+  for (const LogSource::Range& range : source.ranges) {
+    ForEachFrame(device, source.id, range, [&](const Frame& frame) {
+      if (frame.header.position < records.end()) return;
+      if (frame.header.position > records.end()) records.Sift(frame.header.position);
+      records.pending().Append(frame.payload);
+      found = true;
+    });
+  }
+  if (!found) return false;
+  Ring::Recover(source.ring, records.end(), records.pending());
+  records.Sift(0);
+  return true;
+}
+
 }  // namespace
 
-void ReplayLog(ZonedDevice& device, const LogSource& source, const ApplyBatch& apply) {
+bool ReplayLog(ZonedDevice& device, const LogSource& source, const ApplyBatch& apply) {
   RecordAssembler records(source.id, source.position, apply);
   uint64_t durable = 0;
   for (const LogSource::Range& range : source.ranges) {
@@ -87,14 +122,19 @@ void ReplayLog(ZonedDevice& device, const LogSource& source, const ApplyBatch& a
       const uint64_t known = records.end() - frame.header.position;
       if (known >= frame.payload.size()) return;
       records.pending().Append(frame.payload.substr(known));
-      if (!records.ApplyPending()) ThrowHole(records.position());
+      if (!records.ApplyPending() && !source.salvage) ThrowHole(records.position());
     });
   }
-  if (records.end() < durable) ThrowHole(records.end());
+  const bool whole = records.end() >= durable;
+  if (!whole && !source.salvage) ThrowHole(records.end());
 
   // The ring ends at its first stale byte.
-  Ring::Recover(source.ring, records.end(), records.pending());
-  records.ApplyPending();
+  if (!source.salvage || !SalvageRest(device, source, records)) {
+    Ring::Recover(source.ring, records.end(), records.pending());
+    records.ApplyPending();
+    return whole;
+  }
+  return false;
 }
 
 }  // namespace zone_level

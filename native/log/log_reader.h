@@ -22,12 +22,15 @@ struct LogSource {
   uint64_t position = 0;
   std::vector<Range> ranges;
   RingFile ring;
+  // Go on beyond damage, with the next record that is sound.
+  bool salvage = false;
 };
 
 using ApplyBatch = std::function<void(Sequence first_sequence, Bytes batch)>;
 
 // Passes on, in order, each whole record in the zones and then in the ring. A crash may have cut
-// the end; a hole in what was known to be durable throws a corruption error.
-void ReplayLog(ZonedDevice& device, const LogSource& source, const ApplyBatch& apply);
+// the end; a hole in what was known to be durable throws a corruption error or, in a salvage, makes
+// the result false.
+bool ReplayLog(ZonedDevice& device, const LogSource& source, const ApplyBatch& apply);
 
 }  // namespace zone_level

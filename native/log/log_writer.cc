@@ -14,8 +14,11 @@ constexpr uint64_t kMarkSpacing = uint64_t{1} << 20;
 
 }  // namespace
 
-LogWriter::LogWriter(ZonedDevice& device, WorkerPool& pool, Options options)
-    : device_(device), pool_(pool), options_(std::move(options)), ring_(options_.ring) {}
+LogWriter::LogWriter(ZonedDevice& device, TaskQueue& pool, Options options)
+    : device_(device),
+      pool_(pool),
+      options_(std::move(options)),
+      ring_(options_.ring, options_.id) {}
 
 bool LogWriter::Append(Sequence first_sequence, Bytes batch,
                        const std::shared_ptr<const void>& owner) {
@@ -97,9 +100,9 @@ void LogWriter::RequestIntervalSync() {
 }
 
 void LogWriter::StartDrain() {
-  if (draining_ || failure_) return;
+  if (drains_ > static_cast<int>(syncing_) || failure_) return;
   pool_.Post([this] { Drain(); });
-  draining_ = true;
+  ++drains_;
 }
 
 void LogWriter::Drain() {
@@ -109,19 +112,25 @@ void LogWriter::Drain() {
     do {
       // Writers that outrun the device keep this loop, and so the timer's thread, busy for ever.
       if (timer_set_ && WorkerPool::Clock::now() >= sync_due_) RequestIntervalSync();
-      SkipReleased();
+      // The frame that is being written still reads the ring.
+      if (!writing_) SkipReleased();
       RefillRing();
-    } while (NotifyWaiters(lock) || SyncZones(lock) || WriteFrame(lock));
-    draining_ = false;
+    } while (NotifyWaiters(lock) || (!failure_ && (SyncZones(lock) || WriteFrame(lock))));
+    --drains_;
   } catch (...) {
-    if (!lock.owns_lock()) lock.lock();
-    failure_ = std::current_exception();
-    failed_.store(true, std::memory_order_release);
-    backlog_.clear();
-    NotifyWaiters(lock);
-    lock.unlock();
-    options_.on_failure(std::current_exception());
+    Fail(lock);
   }
+}
+
+void LogWriter::Fail(Lock& lock) {
+  if (!lock.owns_lock()) lock.lock();
+  if (failure_) return;
+  failure_ = std::current_exception();
+  failed_.store(true, std::memory_order_release);
+  backlog_.clear();
+  NotifyWaiters(lock);
+  lock.unlock();
+  options_.on_failure(std::current_exception());
 }
 
 void LogWriter::SkipReleased() {
@@ -153,7 +162,9 @@ void LogWriter::RefillRing() {
 bool LogWriter::WriteFrame(Lock& lock) {
   const bool syncing = sync_target_ > written_;
   const uint64_t pending = in_ring_ - written_;
-  if (zones_.empty() || pending == 0 || (!syncing && pending < kDrainThreshold)) return false;
+  if (writing_ || zones_.empty() || pending == 0) return false;
+  // Padding a frame ahead of time would gain nothing: its sync must wait for the one that runs.
+  if ((!syncing || syncing_) && pending < kDrainThreshold) return false;
 
   const Geometry& geometry = device_.geometry();
   const ZoneId zone = zones_.front();
@@ -169,6 +180,7 @@ bool LogWriter::WriteFrame(Lock& lock) {
     marks_.push_back({written_, address_});
   }
 
+  writing_ = true;
   lock.unlock();
   frame_.Resize(size);
   ring_.Read(header.position, frame_.span().subspan(sizeof header, header.payload_size));
@@ -176,6 +188,7 @@ bool LogWriter::WriteFrame(Lock& lock) {
   device_.Append(zone, offset, frame_.view(), IoClass::kLog);
   lock.lock();
 
+  writing_ = false;
   written_ += header.payload_size;
   address_ += size;
   if (unsynced_zones_.empty() || unsynced_zones_.back() != zone) unsynced_zones_.push_back(zone);
@@ -195,14 +208,17 @@ bool LogWriter::SyncZones(Lock& lock) {
   for (const Waiter& waiter : waiters_) {
     if (waiter.durable) target = std::min(target, waiter.position);
   }
-  if (target <= durable_ || target > written_) return false;
+  if (syncing_ || target <= durable_ || target > written_) return false;
 
   const uint64_t position = written_;
   const std::vector<ZoneId> zones = std::exchange(unsynced_zones_, {});
+  syncing_ = true;
+  if (end_ - written_ >= kDrainThreshold) StartDrain();
   lock.unlock();
   device_.Sync(zones);
   lock.lock();
-  durable_ = position;
+  syncing_ = false;
+  durable_ = std::max(durable_, position);
   return true;
 }
 

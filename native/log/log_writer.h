@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "base/buffer.h"
-#include "base/worker_pool.h"
+#include "base/task_queue.h"
 #include "device/zoned_device.h"
 #include "log/log_format.h"
 #include "log/ring.h"
@@ -36,8 +36,9 @@ class LogWriter {
     Callback on_failure;
   };
 
-  // Stop `pool` before destroying the writer.
-  LogWriter(ZonedDevice& device, WorkerPool& pool, Options options);
+  // Stop `pool` before destroying the writer. If it runs two tasks at once, the next frame is
+  // written while the last is being synced.
+  LogWriter(ZonedDevice& device, TaskQueue& pool, Options options);
 
   // Returns whether the record is in the ring, where it survives the process. If not, Await tells
   // when it is, and until then `owner` keeps `batch` alive.
@@ -83,6 +84,7 @@ class LogWriter {
 
   void StartDrain();
   void Drain();
+  void Fail(Lock& lock);
   void SkipReleased();
   void RefillRing();
   bool WriteFrame(Lock& lock);
@@ -92,10 +94,10 @@ class LogWriter {
   void RequestIntervalSync();
 
   ZonedDevice& device_;
-  WorkerPool& pool_;
+  TaskQueue& pool_;
   const Options options_;
   Ring ring_;
-  PageBuffer frame_;                 // For the one running Drain.
+  PageBuffer frame_;                 // For the Drain that is writing.
   std::atomic<bool> failed_{false};  // Set after failure_, which then never changes.
 
   std::mutex mutex_;  // Guards all below.
@@ -114,7 +116,11 @@ class LogWriter {
   std::deque<Mark> marks_;
   std::exception_ptr failure_;
   WorkerPool::Clock::time_point sync_due_;
-  bool draining_ = false;
+  // Drains that were posted and have not ended. Each is in one of the two calls, or soon looks
+  // for work.
+  int drains_ = 0;
+  bool writing_ = false;
+  bool syncing_ = false;
   bool timer_set_ = false;
   bool zone_wanted_ = true;
 };

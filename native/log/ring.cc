@@ -9,6 +9,7 @@
 
 #include "base/error.h"
 #include "base/file_descriptor.h"
+#include "device/file_io.h"
 
 namespace zone_level {
 namespace {
@@ -25,12 +26,14 @@ bool IsPrivate(const struct stat& status) {
 
 }  // namespace
 
-Ring::Ring(const RingFile& file) {
+Ring::Ring(const RingFile& file, uint64_t log_id) {
   const FileDescriptor descriptor(
       open(file.path.c_str(), O_RDWR | O_CREAT | O_EXCL | O_NOFOLLOW | O_CLOEXEC, 0600));
   if (!descriptor.valid()) ThrowSystemError("create " + file.path, errno);
   // Without its blocks, a store to the mapping on a full disk would raise SIGBUS.
-  const int error = posix_fallocate(descriptor.get(), 0, kSize);
+  int error = posix_fallocate(descriptor.get(), 0, kSize);
+  const Bytes id(reinterpret_cast<const char*>(&log_id), sizeof log_id);
+  if (error == 0) error = WriteAt(descriptor.get(), kSize, id).error;
   if (error != 0) ThrowSystemError("allocate " + file.path, error);
   void* memory = mmap(nullptr, kSize, PROT_READ | PROT_WRITE, MAP_SHARED, descriptor.get(), 0);
   if (memory == MAP_FAILED) ThrowSystemError("map " + file.path, errno);
@@ -51,12 +54,8 @@ void Ring::Recover(const RingFile& file, uint64_t position, Buffer& out) {
 
   Buffer ring;
   ring.AppendZeros(kSize);
-  for (size_t done = 0; done < kSize;) {
-    const ssize_t count = read(descriptor.get(), ring.data() + done, kSize - done);
-    if (count == 0) break;
-    if (count < 0 && errno != EINTR) ThrowSystemError("read " + file.path, errno);
-    if (count > 0) done += count;
-  }
+  const int error = ReadAt(descriptor.get(), 0, ring.span()).error;
+  if (error != 0) ThrowSystemError("read " + file.path, error);
   CopyAround(ring.data(), position, {out.Extend(kSize), kSize});
 }
 

@@ -18,14 +18,14 @@ struct RingFile {
 };
 
 // The newest bytes of the log, in a shared file mapping: the kernel keeps them if the process dies.
-// The byte at log position p lies at p % kSize. There is no header, since each record's checksum
-// ties it to its log and position.
+// The byte at log position p lies at p % kSize. Each record's checksum ties it to its log and
+// position. After the ring comes the log's id, which only repair reads.
 class Ring {
  public:
   static constexpr size_t kSize = size_t{512} << 10;
 
   // Creates the file, which must not exist.
-  explicit Ring(const RingFile& file);
+  explicit Ring(const RingFile& file, uint64_t log_id = 0);
 
   // Adds to `out` the kSize bytes from `position` of a ring left behind, if there is one.
   static void Recover(const RingFile& file, uint64_t position, Buffer& out);

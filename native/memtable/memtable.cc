@@ -1,20 +1,60 @@
 #include "memtable/memtable.h"
 
+#include <array>
+
 #include "memtable/trie_iterator.h"
 
 namespace zone_level {
+namespace {
+
+// About as many cache misses as a processor can have in flight.
+constexpr size_t kGroupSize = 16;
+
+}  // namespace
 
 Bytes Memtable::Apply(Bytes batch, Sequence first) {
   char* const copy = arena_.Allocate(batch.size());
   const char* const end = PutBytes(copy, batch);
+  if (ReadOperation(copy).kind == Kind::kRangeDelete) {
+    ++range_deletes_;
+    return {copy, batch.size()};
+  }
   Sequence sequence = first;
-  for (const char* operation = copy; operation != end;) {
-    const Entry entry = ReadOperation(operation);
-    Insert(entry.key,
-           new (arena_.Allocate(sizeof(Version))) Version{nullptr, sequence++, operation});
-    operation = entry.value.data() + entry.value.size();
+  std::array<Bytes, kGroupSize> keys;
+  std::array<const char*, kGroupSize> operations{};
+  for (const char* next = copy; next != end;) {
+    size_t count = 0;
+    for (; count < kGroupSize && next != end; ++count) {
+      const Entry entry = ReadOperation(next);
+      keys[count] = entry.key;
+      operations[count] = std::exchange(next, entry.value.data() + entry.value.size());
+    }
+    if (count > 1) Prefetch({keys.data(), count});
+    for (size_t i = 0; i < count; ++i) {
+      Insert(keys[i],
+             new (arena_.Allocate(sizeof(Version))) Version{nullptr, sequence++, operations[i]});
+    }
   }
   return {copy, batch.size()};
+}
+
+// Walks down for all keys in step, so that their cache misses overlap.
+void Memtable::Prefetch(std::span<const Bytes> keys) const {
+  std::array<TrieRef, kGroupSize> places;
+  places.fill(root_.Get());
+  for (bool more = true; more;) {
+    more = false;
+    for (size_t i = 0; i < keys.size(); ++i) {
+      const TrieRef at = std::exchange(places[i], {});
+      if (at.is_leaf()) __builtin_prefetch(at.leaf()->operation);
+      if (!at.is_node() || keys[i].size() < at.node()->depth()) continue;
+      if (const TrieSlot* child = at.node()->Find(at.node()->LabelOf(keys[i]))) {
+        places[i] = child->Get();
+        places[i].Prefetch();
+        more = true;
+      }
+    }
+  }
 }
 
 void Memtable::Insert(Bytes key, Version* version) {

@@ -44,7 +44,11 @@ class TrieRef {
   bool is_node() const { return !empty() && !is_leaf(); }
   TrieNode* node() const { return reinterpret_cast<TrieNode*>(address_); }
   const Version* leaf() const { return reinterpret_cast<const Version*>(address_ - 1); }
-  void Prefetch() const { __builtin_prefetch(address_); }
+  void Prefetch() const {
+    __builtin_prefetch(address_);
+    __builtin_prefetch(reinterpret_cast<const void*>(  // NOLINT(performance-no-int-to-ptr)
+        reinterpret_cast<uintptr_t>(address_) + 64));
+  }
 
  private:
   char* address_ = nullptr;

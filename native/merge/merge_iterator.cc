@@ -16,8 +16,7 @@ void MergeIterator::Rewind() {
 }
 
 void MergeIterator::Seek(Bytes key) {
-  for (const auto& source : sources_) source->Seek(key);
-  if (!sources_.empty()) Crown(Play(1));
+  SeekSome(key, [](size_t /*source*/, const EntryIterator& /*iterator*/) { return true; });
 }
 
 uint32_t MergeIterator::Play(size_t match) {

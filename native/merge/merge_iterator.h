@@ -16,6 +16,19 @@ class MergeIterator final : public EntryIterator {
 
   void Rewind() override;
   void Seek(Bytes key) override;
+  void Expect(Bytes key) override {
+    // The first is read by this thread meanwhile.
+    for (size_t source = 1; source < sources_.size(); ++source) sources_[source]->Expect(key);
+  }
+
+  // Seeks in the sources whose numbers `chosen` accepts, and leaves the others where they are.
+  template <typename Chosen>
+  void SeekSome(Bytes key, Chosen chosen) {
+    for (size_t source = 0; source < sources_.size(); ++source) {
+      if (chosen(source, *sources_[source])) sources_[source]->Seek(key);
+    }
+    if (!sources_.empty()) Crown(Play(1));
+  }
 
   void Next() override {
     uint32_t winner = losers_[0];

@@ -12,6 +12,8 @@ constexpr size_t kPageHeaderSize = 2 * sizeof(uint32_t);
 // However many keys are deleted, a page takes little time.
 constexpr size_t kMaxInlineKeys = 4096;
 constexpr size_t kMaxWorkerKeys = size_t{1} << 18;
+// A seek costs about as much as stepping over this many keys.
+constexpr size_t kDeadKeysBeforeSkip = 16;
 
 }  // namespace
 
@@ -30,8 +32,13 @@ void Cursor::Fill(const View& view, const Limits& limits, Buffer& page) {
   try {
     Position(view);
     size_t keys_left = limits.may_block ? kMaxWorkerKeys : kMaxInlineKeys;
-    for (; keys_left > 0 && count < limits.entries && InRange(); --keys_left) {
-      if (TakeKey(page)) ++count;
+    for (size_t dead = 0; keys_left > 0 && count < limits.entries && InRange(); --keys_left) {
+      if (TakeKey(view, page)) {
+        ++count;
+        dead = 0;
+      } else if (++dead % kDeadKeysBeforeSkip == 0 && view.has_range_deletes()) {
+        SkipDeletedRange(view);
+      }
       size = page.size();
       if (size - kPageHeaderSize > limits.bytes) break;
     }
@@ -59,32 +66,62 @@ void Cursor::Position(const View& view) {
 
   if (options_.direction == Direction::kForward) {
     if (has_last_key_) range_.lower = std::string(last_key_.view()) + '\0';
+    merged_->Expect(range_.lower);
     merged_->Seek(range_.lower);
   } else {
     if (has_last_key_) range_.upper = last_key_.view();
+    if (range_.upper) merged_->Expect(*range_.upper);
     range_.upper ? merged_->Seek(*range_.upper) : merged_->Rewind();
   }
   positioned_ = true;
+  if (!has_last_key_) CountSeek(view);
+}
+
+// Had it all been one run, the seek would have read one block.
+void Cursor::CountSeek(const View& view) const {
+  if (!merged_->valid()) return;
+  const Bytes key = merged_->entry().key;
+  for (const auto& run : view.runs) {
+    const size_t position = run->FirstReaching(key);
+    if (position < run->tables().size() && run != view.runs.back() &&
+        Compare(key, run->tables()[position]->smallest) >= 0) {
+      Count(run->tables()[position]->file->usage().wasted_seeks);
+    }
+  }
+}
+
+void Cursor::SkipDeletedRange(const View& view) {
+  const auto deleted = view.range_deletes->Covering(last_key_.view(), options_.snapshot);
+  if (!deleted) return;
+  const bool forward = options_.direction == Direction::kForward;
+  const KeyRange& range = deleted->range;
+  const std::string beyond_all(range.upper || !forward ? 0 : kMaxKeySize + 1, '\xff');
+  const Bytes end = !forward ? Bytes(range.lower) : range.upper ? Bytes(*range.upper) : beyond_all;
+  merged_->SeekSome(end, [&](size_t source, const EntryIterator& entries) {
+    return source < view.runs.size() && view.runs[source]->largest_sequence() < deleted->sequence &&
+           entries.valid() && (Compare(entries.entry().key, end) < 0) == forward;
+  });
 }
 
 bool Cursor::InRange() const {
   if (!merged_->valid()) return false;
   const Bytes key = merged_->entry().key;
   if (options_.direction == Direction::kReverse) return Compare(key, range_.lower) >= 0;
-  return !range_.upper || Compare(key, *range_.upper) < 0;
+  return range_.EndsAfter(key);
 }
 
-bool Cursor::TakeKey(Buffer& page) {
+bool Cursor::TakeKey(const View& view, Buffer& page) {
   const size_t start = page.size();
   key_.Assign(merged_->entry().key);
   // Forward, the first visible version is the newest. In reverse, each one replaces the last.
   bool decided = false;
   do {
-    const Entry& entry = merged_->entry();
-    if (!decided && entry.sequence <= options_.snapshot) {
+    if (!decided && merged_->entry().sequence <= options_.snapshot) {
+      const Entry entry = merged_->entry().Current();
       decided = options_.direction == Direction::kForward;
       page.Resize(start);
-      if (entry.kind != Kind::kDelete) {
+      if (entry.kind != Kind::kDelete &&
+          !(view.has_range_deletes() && view.range_deletes->Hides(entry, options_.snapshot))) {
         const Bytes key = options_.keys ? entry.key : Bytes();
         const Bytes value = options_.values ? entry.value : Bytes();
         char* at = page.Extend(2 * sizeof(uint32_t) + key.size() + value.size());

@@ -10,12 +10,6 @@
 
 namespace zone_level {
 
-// From `lower`, up to but without `upper`.
-struct KeyRange {
-  std::string lower;
-  std::optional<std::string> upper;
-};
-
 // Reads what a snapshot sees of a key range, a page at a time. Between pages it keeps no table or
 // memtable alive, so an idle cursor holds up no zone: given a new view, it finds its place again.
 //
@@ -53,7 +47,10 @@ class Cursor {
   void Position(const View& view);
   bool InRange() const;
   // Consumes every version of the current key, and returns whether that added an entry.
-  bool TakeKey(Buffer& page);
+  bool TakeKey(const View& view, Buffer& page);
+  // Takes the runs that are older than a range delete over the current key to its end.
+  void SkipDeletedRange(const View& view);
+  void CountSeek(const View& view) const;
 
   const Options options_;
   ReadOptions read_options_;

@@ -10,7 +10,8 @@ namespace {
 
 // Gives a standard error of about two points.
 constexpr uint64_t kSamples = 400;
-constexpr ReadOptions kUncached{.may_block = true, .fill_cache = false};
+constexpr ReadOptions kUncached{
+    .may_block = true, .fill_cache = false, .io_class = IoClass::kPrefetch};
 
 uint64_t OffsetOf(const Table& table, Bytes key) {
   if (Compare(key, table.largest) > 0) return table.file->size();
@@ -22,6 +23,7 @@ uint64_t OffsetOf(const Table& table, Bytes key) {
 // Judges the entry that holds the table's byte at `offset`.
 bool IsGarbage(const View& view, const Table& table, uint64_t offset, Sequence oldest_snapshot) {
   const auto summary = table.file->LoadSummary(kUncached);
+  offset = std::max(offset, summary->offset(0));
   const size_t index = summary->BlockAt(offset);
   const SharedBlock contents = table.file->LoadBlock(*summary, index, kUncached);
   BlockIterator block;
@@ -62,7 +64,8 @@ uint64_t EstimateSize(const View& view, Bytes lower, Bytes upper) {
   return size;
 }
 
-double EstimateGarbage(const View& view, Sequence oldest_snapshot) {
+double EstimateGarbage(const View& view, Sequence oldest_snapshot,
+                       std::span<const TableId> doomed) {
   uint64_t total = 0;
   for (const auto& run : view.runs) {
     for (const auto& table : run->tables()) total += table->file->data_size();
@@ -78,6 +81,7 @@ double EstimateGarbage(const View& view, Sequence oldest_snapshot) {
     for (const auto& table : run->tables()) {
       for (; next < start + table->file->data_size();
            next = ++samples * stride + random() % stride) {
+        if (std::binary_search(doomed.begin(), doomed.end(), table->file->id())) continue;
         garbage += static_cast<uint64_t>(IsGarbage(view, *table, next - start, oldest_snapshot));
       }
       start += table->file->data_size();

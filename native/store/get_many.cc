@@ -10,6 +10,7 @@ void GetMany(const View& view, Bytes keys, Sequence snapshot, const ReadOptions&
   out.Clear();
   for (ByteReader reader(keys); !reader.empty();) {
     const Bytes key = reader.Take(reader.Fixed<uint32_t>());
+    if (view.context != nullptr) Count(view.context->counters.lookups);
     const Lookup lookup =
         out.size() < max_size
             ? view.Find(key, snapshot, options)

@@ -7,31 +7,29 @@
 #include "base/packed_batch.h"
 
 namespace zone_level {
-namespace {
-
-// Enough for the filters and indexes of some 30 million small entries.
-constexpr size_t kMinSummaryCacheSize = size_t{64} << 20;
-
-}  // namespace
-
-Store::Store(ZonedDevice& device, size_t cache_size, Sequence sequence)
-    : context_{device, Cache<SharedBlock>(cache_size),
-               Cache<std::shared_ptr<const Summary>>(std::max(cache_size, kMinSummaryCacheSize))},
-      view_(std::make_shared<View>()),
-      sequence_(sequence) {
+Store::Store(ZonedDevice& device, std::shared_ptr<Caches> caches, Sequence sequence)
+    : context_(device, std::move(caches)), view_(std::make_shared<View>()), sequence_(sequence) {
   Seal();
 }
 
-uint64_t Store::Replay(const LogSource& source) {
+Store::Replayed Store::Replay(const LogSource& source) {
+  const Sequence flushed = sequence_;
+  // Without the manifest, nobody knows how much of the log is in tables. Its end is newest anyway.
+  if (source.salvage) sequence_ = 0;
   uint64_t size = 0;
-  ReplayLog(context_.device, source, [&](Sequence first_sequence, Bytes batch) {
-    if (first_sequence != sequence_ + 1) ThrowCorruption("the log does not follow on the tables");
+  const bool whole = ReplayLog(context_.device, source, [&](Sequence first_sequence, Bytes batch) {
+    // Writes that skipped the log leave gaps.
+    if (first_sequence <= sequence_ || first_sequence > kMaxSequence / 2) {
+      ThrowCorruption("the log does not follow on the tables");
+    }
+    sequence_ = first_sequence - 1;
     size += Apply(batch).size();
   });
-  return size;
+  sequence_ = std::max(sequence_, flushed);
+  return {size, whole};
 }
 
-void Store::StartLog(WorkerPool& pool, LogWriter::Options options) {
+void Store::StartLog(TaskQueue& pool, LogWriter::Options options) {
   if (log_) ThrowInvalidArgument("The store has a log already");
   log_ = std::make_unique<LogWriter>(context_.device, pool, std::move(options));
 }
@@ -41,23 +39,30 @@ LogWriter& Store::log() {
   return *log_;
 }
 
-bool Store::Write(Bytes batch) {
+bool Store::Write(Bytes batch, bool logged) {
   if (batch.empty()) ThrowInvalidArgument("A batch cannot be empty");
   LogWriter& writer = log();
   // Before the memtable has it, or readers would see a write that was refused.
   writer.ThrowIfFailed();
   const Sequence first_sequence = sequence_ + 1;
-  return writer.Append(first_sequence, Apply(batch), memtable_owner_);
+  const Bytes copy = Apply(batch);
+  return !logged || writer.Append(first_sequence, copy, memtable_owner_);
 }
 
 Bytes Store::Apply(Bytes batch) {
   const uint32_t count = CheckBatch(batch);
   const Bytes copy = memtable_->Apply(batch, sequence_ + 1);
   sequence_ += count;
+  if (const Entry first = ReadOperation(copy.data()); first.kind == Kind::kRangeDelete) {
+    KeyRange range{std::string(first.key), std::nullopt};
+    if (!first.value.empty()) range.upper = first.value;
+    range_deletes_.Add({std::move(range), sequence_}, std::max(newest_snapshot_, sealed_sequence_));
+  }
   return copy;
 }
 
 void Store::Seal() {
+  sealed_sequence_ = sequence_;
   auto memtable = std::make_shared<Memtable>();
   View view = *view_;
   view.memtables.insert(view.memtables.begin(), memtable);
@@ -76,14 +81,13 @@ std::shared_ptr<const View> Store::Install(TreeChange change) {
       file->Relocate(std::move(record.extents));
     } else {
       file = std::make_shared<TableFile>(context_, record.id, record.data_size,
-                                         std::move(record.extents));
+                                         std::move(record.extents), record.fingerprint);
     }
-    tables_[record.id] = std::make_shared<const Table>(
-        Table{std::move(file), std::move(record.smallest), std::move(record.largest)});
+    tables_[record.id] =
+        std::make_shared<const Table>(Table{std::move(file), std::move(record.smallest),
+                                            std::move(record.largest), record.largest_sequence});
   }
-  for (const TableId id : change.removed) {
-    if (const auto table = tables_.extract(id)) table.mapped()->file->EvictSummary();
-  }
+  for (const TableId id : change.removed) tables_.erase(id);
 
   View view;
   view.memtables = view_->memtables;
@@ -105,6 +109,8 @@ std::shared_ptr<const Run> Store::MakeRun(const std::vector<TableId>& ids) const
 
 std::shared_ptr<const View> Store::Publish(View view) {
   view.number = view_->number + 1;
+  view.range_deletes = &range_deletes_;
+  view.context = &context_;
   return std::exchange(view_, std::make_shared<const View>(std::move(view)));
 }
 

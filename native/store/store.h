@@ -19,6 +19,8 @@ struct TableRecord {
   std::string smallest;
   std::string largest;
   std::vector<Extent> extents;
+  Sequence largest_sequence = kMaxSequence;
+  uint64_t fingerprint = 0;
 };
 
 // A change to the tree, as the scheduler decided it.
@@ -37,14 +39,20 @@ struct TreeChange {
 class Store {
  public:
   // `sequence` is that of the last operation in the tables.
-  Store(ZonedDevice& device, size_t cache_size, Sequence sequence);
+  Store(ZonedDevice& device, std::shared_ptr<Caches> caches, Sequence sequence);
 
-  // Applies what an earlier log holds beyond the tables, and returns its size.
-  uint64_t Replay(const LogSource& source);
-  void StartLog(WorkerPool& pool, LogWriter::Options options);
+  struct Replayed {
+    uint64_t size = 0;
+    bool whole = true;
+  };
+  // Applies what an earlier log holds beyond the tables.
+  Replayed Replay(const LogSource& source);
+  void StartLog(TaskQueue& pool, LogWriter::Options options);
 
-  // Applies a packed batch and logs it. Returns as LogWriter::Append does.
-  bool Write(Bytes batch);
+  // Applies a packed batch and, if `logged`, logs it. Returns as LogWriter::Append does.
+  bool Write(Bytes batch, bool logged = true);
+  // To be called before a range delete is written: it must not change what this snapshot sees.
+  void ProtectSnapshot(Sequence newest) { newest_snapshot_ = newest; }
   // Starts a new memtable.
   void Seal();
   // Returns the view that this replaces, which may be slow to free.
@@ -55,12 +63,16 @@ class Store {
     return view_->Find(key, snapshot, options);
   }
 
+  const std::unordered_map<TableId, std::shared_ptr<const Table>>& tables() const {
+    return tables_;
+  }
   std::shared_ptr<const Run> MakeRun(const std::vector<TableId>& ids) const;
 
   const std::shared_ptr<const View>& view() const { return view_; }
   Sequence sequence() const { return sequence_; }
   size_t memtable_size() const { return memtable_->memory_used(); }
   TableContext& context() { return context_; }
+  RangeDeletes& range_deletes() { return range_deletes_; }
   // Throws before StartLog.
   LogWriter& log();
 
@@ -69,6 +81,9 @@ class Store {
   std::shared_ptr<const View> Publish(View view);
 
   TableContext context_;
+  RangeDeletes range_deletes_;
+  Sequence newest_snapshot_ = 0;
+  Sequence sealed_sequence_ = 0;
   std::unordered_map<TableId, std::shared_ptr<const Table>> tables_;
   std::shared_ptr<Memtable> memtable_;
   std::shared_ptr<const void> memtable_owner_;  // The same, converted once and not at each write.

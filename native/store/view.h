@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "memtable/memtable.h"
+#include "memtable/range_deletes.h"
 #include "merge/merge_iterator.h"
 #include "table/run.h"
 
@@ -17,11 +18,21 @@ struct View {
   std::vector<std::shared_ptr<const Memtable>> memtables;
   std::vector<std::shared_ptr<const Run>> runs;
 
-  // The result's bytes last while it and the view do.
+  const RangeDeletes* range_deletes = nullptr;
+  TableContext* context = nullptr;
+
+  bool has_range_deletes() const { return range_deletes != nullptr && !range_deletes->empty(); }
+
+  // What has expired or lies under a range delete is found as a delete. The result's bytes last
+  // while it and the view do.
   Lookup Find(Bytes key, Sequence snapshot, const ReadOptions& options) const;
 
-  // Gives at least the versions that `snapshot` sees. The view and `options` must outlive its
-  // moves.
+  // Whether a key in `range` was written after `snapshot`, which is still open. May throw
+  // WouldBlock.
+  bool ChangedSince(const KeyRange& range, Sequence snapshot, const ReadOptions& options) const;
+
+  // Gives at least the versions that `snapshot` sees, as they are stored. Its first sources are the
+  // runs. The view and `options` must outlive its moves.
   std::unique_ptr<MergeIterator> NewIterator(Direction direction, Sequence snapshot,
                                              const ReadOptions& options) const;
 };

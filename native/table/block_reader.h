@@ -31,7 +31,10 @@ class Block {
       entry.key = keys_.Take(unshared);
       entry.sequence = base_ + (tag >> 2);
       entry.kind = static_cast<Kind>(tag & 3);
-      if (entry.kind > Kind::kPut) ThrowCorruption("a block holds an unknown kind of entry");
+      if (entry.kind > Kind::kPut &&
+          (entry.kind != Kind::kExpiringPut || entry.value.size() < sizeof(Time))) {
+        ThrowCorruption("a block holds an unknown kind of entry");
+      }
       return shared;
     }
 

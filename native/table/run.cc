@@ -16,6 +16,7 @@ Run::Run(std::vector<std::shared_ptr<const Table>> tables) : tables_(std::move(t
       ThrowCorruption("table " + std::to_string(table->file->id()) + " is out of key order");
     }
     largest.emplace_back(table->largest);
+    largest_sequence_ = std::max(largest_sequence_, table->largest_sequence);
   }
   largest_keys_ = KeyIndex::Of(largest);
 }
@@ -42,13 +43,15 @@ void Run::Find(Bytes key, uint64_t key_hash, Sequence snapshot, const ReadOption
       result.outcome = Lookup::Outcome::kWouldBlock;
       return;
     }
+    file.CountRead(*summary, index);
     if (const auto entry = Block(block.view(), summary->base_sequence()).Find(key, snapshot)) {
       result = {Lookup::Outcome::kFound, *entry, std::move(block)};
       return;
     }
     // Only if the block ends with this key can older versions follow in the next.
-    if (!separators.Equals(index, key)) return;
+    if (!separators.Equals(index, key)) break;
   }
+  Count(file.usage().wasted_seeks);
 }
 
 }  // namespace zone_level

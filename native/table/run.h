@@ -16,6 +16,7 @@ struct Table {
   std::shared_ptr<TableFile> file;
   std::string smallest;
   std::string largest;
+  Sequence largest_sequence = kMaxSequence;
 };
 
 // The result of looking for a key.
@@ -36,6 +37,7 @@ class Run {
   explicit Run(std::vector<std::shared_ptr<const Table>> tables);
 
   const std::vector<std::shared_ptr<const Table>>& tables() const { return tables_; }
+  Sequence largest_sequence() const { return largest_sequence_; }
   // The position of the first table that ends at or after `key`.
   size_t FirstReaching(Bytes key) const { return largest_keys_.LowerBound(key); }
 
@@ -46,6 +48,7 @@ class Run {
  private:
   std::vector<std::shared_ptr<const Table>> tables_;
   KeyIndex largest_keys_;
+  Sequence largest_sequence_ = 0;
 };
 
 }  // namespace zone_level

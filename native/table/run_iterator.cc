@@ -10,15 +10,25 @@ void RunIterator::Rewind() {
   if (count > 0) Settle(EnterTable(forward_ ? 0 : count - 1));
 }
 
+void RunIterator::Expect(Bytes key) {
+  if (!options_.may_block) return;
+  const size_t position = run_.FirstReaching(key);
+  if (position == run_.tables().size()) return;
+  const Table& table = *run_.tables()[position];
+  window_.Expect(table.file, std::max(key, Bytes(table.smallest)), options_);
+}
+
 void RunIterator::Seek(Bytes key) {
-  read_ahead_ = 0;
+  window_.Restart();
   valid_ = false;
   const size_t position = run_.FirstReaching(key);
   const bool inside =
       position < run_.tables().size() && Compare(key, run_.tables()[position]->smallest) > 0;
   if (inside) {
     OpenTable(position);
-    Settle(SeekInTable(key));
+    const bool on_entry = SeekInTable(key);
+    table_->file->CountRead(*summary_, block_index_);
+    Settle(on_entry);
   } else if (forward_ ? position < run_.tables().size() : position > 0) {
     Settle(EnterTable(forward_ ? position : position - 1));
   }
@@ -65,11 +75,11 @@ void RunIterator::Settle(bool on_entry) {
 void RunIterator::OpenTable(size_t position) {
   const Table* table = run_.tables()[position].get();
   if (table == table_) return;
+  if (!window_.Open(table->file, options_)) throw WouldBlock();
   summary_ = table->file->LoadSummary(options_);
   if (!summary_) throw WouldBlock();
   position_ = position;
   table_ = table;
-  window_.Clear();
 }
 
 void RunIterator::OpenBlock(size_t index) {
@@ -78,29 +88,16 @@ void RunIterator::OpenBlock(size_t index) {
   shared_ = options_.io_class == IoClass::kRead ? file.FindCachedBlock(index) : SharedBlock{};
   Bytes contents = shared_.view();
   if (!shared_) {
-    const StoredBlock stored({file.id(), summary_->offset(index)}, ReadStored(index));
+    const uint64_t start = summary_->offset(index);
+    const std::optional<Bytes> bytes = window_.Get(start, summary_->offset(index + 1), options_);
+    if (!bytes) throw WouldBlock();
+    const StoredBlock stored({file.id(), start}, *bytes);
     if (!options_.may_block && stored.raw_size() > kMaxInlineRead) throw WouldBlock();
     if (options_.fill_cache) shared_ = file.ExpandBlock(index, stored, options_);
     contents = shared_ ? shared_.view() : stored.Expand(expanded_);
   }
   block_.Reset(Block(contents, summary_->base_sequence()));
   block_index_ = index;
-}
-
-Bytes RunIterator::ReadStored(size_t index) {
-  const uint64_t start = summary_->offset(index);
-  const uint64_t end = summary_->offset(index + 1);
-  if (start < window_offset_ || end > window_offset_ + window_.size()) {
-    const uint64_t length = std::max<uint64_t>(end - start, read_ahead_);
-    window_offset_ = forward_ ? start : end - std::min(end, length);
-    const uint64_t window_end =
-        forward_ ? std::min(start + length, table_->file->data_size()) : end;
-    if (!table_->file->Read(window_offset_, window_end - window_offset_, options_, window_)) {
-      throw WouldBlock();
-    }
-    read_ahead_ = std::min<uint64_t>(2 * length, kMaxInlineRead);
-  }
-  return window_.view().substr(start - window_offset_, end - start);
 }
 
 }  // namespace zone_level

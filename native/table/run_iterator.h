@@ -6,21 +6,26 @@
 #include "base/buffer.h"
 #include "table/block_reader.h"
 #include "table/run.h"
+#include "table/table_window.h"
 
 namespace zone_level {
 
 // Thrown by an iterator that needs the device and may not block.
 struct WouldBlock : std::exception {};
 
-// Walks every version in a run. The longer it goes on, the further it reads ahead.
+// Walks every version in a run.
 class RunIterator final : public EntryIterator {
  public:
   // Both references must outlive all moves. `options` may change between them.
   RunIterator(const Run& run, Direction direction, const ReadOptions& options)
-      : run_(run), forward_(direction == Direction::kForward), options_(options) {}
+      : run_(run),
+        forward_(direction == Direction::kForward),
+        options_(options),
+        window_(forward_) {}
 
   void Rewind() override;
   void Seek(Bytes key) override;
+  void Expect(Bytes key) override;
   void Next() override;
 
   // Where the current block starts in its table.
@@ -29,7 +34,6 @@ class RunIterator final : public EntryIterator {
  private:
   void OpenTable(size_t position);
   void OpenBlock(size_t index);
-  Bytes ReadStored(size_t index);
   // These two return whether they stand on an entry. If not, Settle goes on from there.
   bool EnterTable(size_t position);
   bool SeekInTable(Bytes key);
@@ -48,9 +52,7 @@ class RunIterator final : public EntryIterator {
   // The current block is in one of these three.
   SharedBlock shared_;
   Buffer expanded_;
-  Buffer window_;  // The table's stored bytes from window_offset_.
-  uint64_t window_offset_ = 0;
-  size_t read_ahead_ = 0;
+  TableWindow window_;
 };
 
 }  // namespace zone_level

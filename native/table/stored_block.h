@@ -6,10 +6,9 @@
 
 #include "base/buffer.h"
 #include "table/compression.h"
+#include "table/table_format.h"
 
 namespace zone_level {
-
-using TableId = uint64_t;
 
 // Where a block belongs. Its checksum covers this, so a stale or misplaced block fails it.
 struct BlockPlace {
@@ -25,6 +24,11 @@ class StoredBlock {
 
   // Adds `raw` to the end of `table`, compressed if that saves an eighth.
   static void Append(TableId id, Bytes raw, Codec codec, PageBuffer& table);
+
+  // The size, with its header, that the block at the start of `header` claims to have.
+  static uint64_t ClaimedSize(Bytes header) {
+    return kHeaderSize + Load<uint32_t>(header.data() + sizeof(uint32_t));
+  }
 
   // Verifies the block at the start of `bytes`, which must outlive this. Throws if it is damaged.
   StoredBlock(BlockPlace place, Bytes bytes);

@@ -33,12 +33,13 @@ void Summary::Encode(Sequence base_sequence, std::span<const uint64_t> key_hashe
 }
 
 Summary::Summary(ByteReader reader, uint64_t data_size)
-    : base_sequence_(reader.Varint()), filter_(TakeSized(reader)), offsets_{0} {
+    : base_sequence_(reader.Varint()), filter_(TakeSized(reader)), offsets_{sizeof(TableHeader)} {
   const Bytes prefix = TakeSized(reader);
   std::vector<Bytes> suffixes;
   while (!reader.empty()) {
     const uint64_t size = reader.Varint();
-    if (size <= StoredBlock::kHeaderSize || size > data_size - offsets_.back()) {
+    if (size <= StoredBlock::kHeaderSize ||
+        size > data_size - std::min(data_size, offsets_.back())) {
       ThrowCorruption("a table's index names a block outside the table");
     }
     offsets_.push_back(offsets_.back() + size);

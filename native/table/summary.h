@@ -28,7 +28,7 @@ class Summary {
   static void Encode(Sequence base_sequence, std::span<const uint64_t> key_hashes,
                      std::span<const IndexEntry> blocks, Buffer& out);
 
-  // Throws unless `encoded` is well formed and its blocks add up to `data_size`.
+  // Throws unless `encoded` is well formed and its blocks end at `data_size`.
   Summary(Bytes encoded, uint64_t data_size) : Summary(ByteReader(encoded), data_size) {}
 
   Sequence base_sequence() const { return base_sequence_; }
@@ -37,7 +37,7 @@ class Summary {
   size_t block_count() const { return separators_.size(); }
   // Also for `block` == block_count(), where it is the end of the data.
   uint64_t offset(size_t block) const { return offsets_[block]; }
-  // Requires that `offset` lies in the data.
+  // Requires that `offset` lies in a block.
   size_t BlockAt(uint64_t offset) const;
 
   size_t memory_used() const {

@@ -19,6 +19,17 @@ std::string Separator(Bytes last, Bytes next) {
 
 }  // namespace
 
+void TableProperties::Count(const Entry& entry) {
+  if (entries++ == 0) smallest = entry.key;
+  deletes += static_cast<uint64_t>(entry.kind == Kind::kDelete);
+  smallest_sequence = std::min(smallest_sequence, entry.sequence);
+  largest_sequence = std::max(largest_sequence, entry.sequence);
+  if (entry.kind != Kind::kExpiringPut) return;
+  const Time expiry = std::min(entry.expiry(), kMaxSequence);
+  first_expiry = expiring++ == 0 ? expiry : std::min(first_expiry, expiry);
+  last_expiry = std::max(last_expiry, expiry);
+}
+
 TableBuilder::TableBuilder(TableId id, const TableFormat& format, Sequence base_sequence,
                            PageBuffer memory)
     : format_(format),
@@ -27,6 +38,7 @@ TableBuilder::TableBuilder(TableId id, const TableFormat& format, Sequence base_
   table_.properties.id = id;
   table_.bytes = std::move(memory);
   table_.bytes.Clear();
+  table_.bytes.AppendFixed(TableHeader::For(id, base_sequence));
 }
 
 void TableBuilder::Add(const Entry& entry) {
@@ -36,21 +48,21 @@ void TableBuilder::Add(const Entry& entry) {
   if (!block_.empty() && block_.size() + entry.value.size() >= format_.block_size) {
     FinishBlock(Separator(block_.last_key(), entry.key));
   }
-  TableProperties& properties = table_.properties;
-  if (empty()) properties.smallest = entry.key;
   block_.Add(entry);
-  key_hashes_.push_back(HashKey(entry.key));
+  const uint64_t hash = key_hashes_.emplace_back(HashKey(entry.key));
+  if (warmed_ != nullptr && warmed_->hot_keys.TakeIfHot(hash)) block_is_hot_ = true;
   summary_size_ += 2;
-  ++properties.entries;
-  properties.deletes += static_cast<uint64_t>(entry.kind == Kind::kDelete);
-  properties.smallest_sequence = std::min(properties.smallest_sequence, entry.sequence);
-  properties.largest_sequence = std::max(properties.largest_sequence, entry.sequence);
+  table_.properties.Count(entry);
 }
 
 void TableBuilder::FinishBlock(Bytes separator) {
   const size_t start = table_.bytes.size();
   index_.push_back({std::string(separator), 0});
-  StoredBlock::Append(table_.properties.id, block_.Finish(), format_.codec, table_.bytes);
+  const Bytes block = block_.Finish();
+  if (std::exchange(block_is_hot_, false)) {
+    warmed_->Warm(table_.properties.id, index_.size() - 1, block);
+  }
+  StoredBlock::Append(table_.properties.id, block, format_.codec, table_.bytes);
   index_.back().stored_size = table_.bytes.size() - start;
   summary_size_ += separator.size();
 }

@@ -8,6 +8,7 @@
 #include "table/block_builder.h"
 #include "table/stored_block.h"
 #include "table/summary.h"
+#include "table/table_context.h"
 
 namespace zone_level {
 
@@ -15,8 +16,7 @@ struct TableFormat {
   Codec codec = Codec::kLz4;
   size_t block_size = 4096;
   size_t restart_interval = 16;
-  // The device's block size, to which tables are padded.
-  size_t alignment = 4096;
+  size_t alignment = kTableAlignment;
 };
 
 // What the manifest records of a table, but for where it lies.
@@ -26,35 +26,31 @@ struct TableProperties {
   uint64_t data_size = 0;  // The summary starts here.
   uint64_t entries = 0;
   uint64_t deletes = 0;
+  uint64_t expiring = 0;  // The puts that expire, from first_expiry to last_expiry.
+  Time first_expiry = 0;
+  Time last_expiry = 0;
   Sequence smallest_sequence = kMaxSequence;
   Sequence largest_sequence = 0;
   std::string smallest;
   std::string largest;
-};
 
-// A table's last bytes, which let it be read without the manifest.
-struct TableFooter {
-  static constexpr uint32_t kMagic = 0x42544c5a;  // "ZLTB"
-
-  uint64_t id;
-  uint64_t size;
-  uint64_t data_size;
-  uint32_t magic;
-  uint32_t checksum;  // Of all from the summary's start to here.
+  // Entries come in forward order. It leaves `largest` alone, which would cost a copy each time.
+  void Count(const Entry& entry);
 };
-static_assert(sizeof(TableFooter) == 32);
 
 struct BuiltTable {
   TableProperties properties;
   PageBuffer bytes;
 };
 
-// Builds a table in memory, so that it can be placed once its size and key range are known:
-// data blocks, the summary, padding, the footer.
+// Builds a table in memory, so that it can be placed once its size and key range are known.
 class TableBuilder {
  public:
   // `memory` is where the table is built; passing an earlier table's saves faulting in new pages.
   TableBuilder(TableId id, const TableFormat& format, Sequence base_sequence, PageBuffer memory);
+
+  // Has the blocks that hold hot keys put into the cache as they are built.
+  void WarmUp(TableContext& context) { warmed_ = &context; }
 
   // Entries come in forward order, and none is older than the base.
   void Add(const Entry& entry);
@@ -76,6 +72,8 @@ class TableBuilder {
   std::vector<IndexEntry> index_;
   std::vector<uint64_t> key_hashes_;
   uint64_t summary_size_ = 0;
+  TableContext* warmed_ = nullptr;
+  bool block_is_hot_ = false;
 };
 
 }  // namespace zone_level

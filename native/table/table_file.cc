@@ -4,12 +4,11 @@
 #include <utility>
 
 #include "base/error.h"
+#include "cache/flash_cache.h"
+#include "device/device_set.h"
 
 namespace zone_level {
 namespace {
-
-// A cache key is a file's number, then this many bits of block number.
-constexpr unsigned kBlockBits = 28;
 
 uint64_t TotalLength(const std::vector<Extent>& extents) {
   uint64_t total = 0;
@@ -20,20 +19,28 @@ uint64_t TotalLength(const std::vector<Extent>& extents) {
 }  // namespace
 
 TableFile::TableFile(TableContext& context, TableId id, uint64_t data_size,
-                     std::vector<Extent> extents)
+                     std::vector<Extent> extents, uint64_t fingerprint)
     : context_(context),
       id_(id),
       size_(TotalLength(extents)),
       data_size_(data_size),
-      cache_key_(context.files_opened++ << kBlockBits),
+      fingerprint_(fingerprint),
+      caches_(context.caches),
+      cache_key_(context.TakeKey(id)),
       extents_(std::move(extents)) {
   if (data_size_ >= size_) ThrowCorruption("table " + std::to_string(id) + " lacks extents");
+}
+
+TableFile::~TableFile() {
+  caches_->summaries.Erase(cache_key_);
+  for (size_t block = 0; block < block_count_; ++block) caches_->blocks.Erase(cache_key_ + block);
 }
 
 void TableFile::Relocate(std::vector<Extent> extents) {
   if (TotalLength(extents) != size_) ThrowInvalidArgument("A table cannot change its size");
   const std::lock_guard lock(mutex_);
   extents_ = std::move(extents);
+  ++relocations_;
 }
 
 Extent TableFile::ExtentFrom(uint64_t offset) const {
@@ -65,30 +72,57 @@ bool TableFile::Read(uint64_t offset, uint64_t length, const ReadOptions& option
   return true;
 }
 
+bool TableFile::ReadBlock(uint64_t offset, uint64_t length, const ReadOptions& options,
+                          Buffer& out) const {
+  FlashCache* const flash = context_.flash_cache;
+  if (flash == nullptr || !flash->Serves(DeviceSet::DeviceOf(ExtentFrom(offset).zone))) {
+    return Read(offset, length, options, out);
+  }
+  const FlashCache::Key key{fingerprint_, id_, offset};
+  const FlashCache::Outcome outcome = flash->Find(key, length, options.may_block, out);
+  if (outcome != FlashCache::Outcome::kMiss) return outcome == FlashCache::Outcome::kHit;
+  if (!Read(offset, length, options, out)) return false;
+  const StoredBlock sound({id_, offset}, out.view());
+  flash->NoteMiss(key, out.view(), options.fill_cache && options.io_class == IoClass::kRead);
+  return true;
+}
+
 std::shared_ptr<const Summary> TableFile::LoadSummary(const ReadOptions& options) const {
-  if (auto cached = context_.summaries.Find(cache_key_)) return cached;
+  if (auto cached = caches_->summaries.Find(cache_key_)) return cached;
   Buffer stored;
   if (!Read(data_size_, size_ - data_size_, options, stored)) return nullptr;
   Buffer scratch;
   auto summary = std::make_shared<const Summary>(
       StoredBlock({id_, data_size_}, stored.view()).Expand(scratch), data_size_);
+  block_count_ = summary->block_count();
   // A job's inputs are about to die.
-  if (options.io_class == IoClass::kRead) {
-    context_.summaries.Insert(cache_key_, summary, summary->memory_used());
+  if (options.io_class == IoClass::kRead || options.io_class == IoClass::kPrefetch) {
+    caches_->summaries.Insert(cache_key_, summary, summary->memory_used());
   }
   return summary;
+}
+
+void TableFile::Prefetch(size_t slice) const {
+  const ReadOptions options{.io_class = IoClass::kPrefetch};
+  const std::shared_ptr<const Summary> summary = LoadSummary(options);
+  const auto first_of = [&](size_t n) {
+    return (n * summary->block_count() + kSlices - 1) / kSlices;
+  };
+  const uint64_t start = summary->offset(first_of(slice));
+  Buffer stored;
+  Read(start, summary->offset(first_of(slice + 1)) - start, options, stored);
+  for (size_t block = first_of(slice); block < first_of(slice + 1); ++block) {
+    const uint64_t offset = summary->offset(block);
+    ExpandBlock(block, StoredBlock({id_, offset}, stored.view().substr(offset - start)), options);
+  }
 }
 
 SharedBlock TableFile::ExpandBlock(size_t block, const StoredBlock& stored,
                                    const ReadOptions& options) const {
   if (!options.may_block && stored.raw_size() > kMaxInlineRead) return {};
-  SharedBlock expanded{std::make_shared_for_overwrite<char[]>(stored.raw_size()),
-                       stored.raw_size()};
+  SharedBlock expanded = SharedBlock::Allocate(stored.raw_size());
   stored.ExpandTo({expanded.data.get(), expanded.size});
-  // One huge value is not worth all that it would push out.
-  if (options.fill_cache && expanded.size <= context_.blocks.capacity() / 8) {
-    context_.blocks.Insert(cache_key_ + block, expanded, expanded.size);
-  }
+  if (options.fill_cache) caches_->InsertBlock(cache_key_ + block, expanded);
   return expanded;
 }
 
@@ -100,7 +134,7 @@ SharedBlock TableFile::LoadBlock(const Summary& summary, size_t block,
   thread_local Buffer reused;
   Buffer oversized;
   Buffer& stored = length <= kMaxInlineRead ? reused : oversized;
-  if (!Read(offset, length, options, stored)) return {};
+  if (!ReadBlock(offset, length, options, stored)) return {};
   return ExpandBlock(block, StoredBlock({id_, offset}, stored.view()), options);
 }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <atomic>
 #include <cstdint>
 #include <memory>
@@ -8,10 +9,8 @@
 #include <vector>
 
 #include "base/buffer.h"
-#include "cache/cache.h"
-#include "device/zoned_device.h"
 #include "table/stored_block.h"
-#include "table/summary.h"
+#include "table/table_context.h"
 
 namespace zone_level {
 
@@ -28,50 +27,41 @@ struct ReadOptions {
   IoClass io_class = IoClass::kRead;
 };
 
-// An expanded data block.
-struct SharedBlock {
-  std::shared_ptr<char[]> data;
-  size_t size = 0;
-
-  explicit operator bool() const { return data != nullptr; }
-  Bytes view() const { return {data.get(), size}; }
-};
-
-// What point lookups cost.
-struct LookupCounters {
-  std::atomic<uint64_t> lookups{0};
-  std::atomic<uint64_t> filter_probes{0};
-  // Probes that passed, so that a block was searched.
-  std::atomic<uint64_t> table_reads{0};
-};
-
-// A count may be lost in a race: a locked add would cost more than a filter probe does.
-inline void Count(std::atomic<uint64_t>& counter) {
-  counter.store(counter.load(std::memory_order_relaxed) + 1, std::memory_order_relaxed);
-}
-
-// What the tables of one store share.
-struct TableContext {
-  ZonedDevice& device;
-  Cache<SharedBlock> blocks;
-  // Apart from the blocks, so that no pattern of reads can push the filters out.
-  Cache<std::shared_ptr<const Summary>> summaries;
-  std::atomic<uint64_t> files_opened{0};
-  LookupCounters counters{};
-};
-
 // A table's bytes, wherever they lie. Thread-safe. Reads give false or nothing where they would
 // have to block and may not.
 class TableFile {
  public:
   // Throws unless the extents hold more than `data_size` bytes. `context` must outlive all reads.
-  TableFile(TableContext& context, TableId id, uint64_t data_size, std::vector<Extent> extents);
+  // `fingerprint` tells this table from any other that ever had its id.
+  TableFile(TableContext& context, TableId id, uint64_t data_size, std::vector<Extent> extents,
+            uint64_t fingerprint = 0);
+  TableFile(const TableFile&) = delete;
+  TableFile& operator=(const TableFile&) = delete;
+  // Takes what it has in the caches with it.
+  ~TableFile();
 
   TableId id() const { return id_; }
   uint64_t size() const { return size_; }
   uint64_t data_size() const { return data_size_; }
 
   LookupCounters& counters() const { return context_.counters; }
+
+  // For policies: how often each slice was searched, and how often a search spared no other.
+  static constexpr size_t kSlices = 16;
+  struct Usage {
+    std::array<std::atomic<uint64_t>, kSlices> reads{};
+    std::atomic<uint64_t> wasted_seeks{0};
+  };
+  Usage& usage() const { return usage_; }
+  void CountRead(const Summary& summary, size_t block) const {
+    Count(usage_.reads[block * kSlices / summary.block_count()]);
+  }
+  // Brings a slice into the cache with one read.
+  void Prefetch(size_t slice) const;
+
+  TaskQueue* read_ahead() const { return context_.read_ahead; }
+  // Bytes that were read while this changed may be from a zone that was reset.
+  uint64_t relocations() const { return relocations_; }
 
   // Points later reads at a copy. Cached blocks stay valid.
   void Relocate(std::vector<Extent> extents);
@@ -80,10 +70,9 @@ class TableFile {
   bool Read(uint64_t offset, uint64_t length, const ReadOptions& options, Buffer& out) const;
 
   std::shared_ptr<const Summary> LoadSummary(const ReadOptions& options) const;
-  void EvictSummary() const { context_.summaries.Erase(cache_key_); }
 
   SharedBlock FindCachedBlock(size_t block) const {
-    return context_.blocks.Find(cache_key_ + block);
+    return caches_->blocks.Find(cache_key_ + block);
   }
   // Verifies and expands a data block, and caches it if the options say so.
   SharedBlock ExpandBlock(size_t block, const StoredBlock& stored,
@@ -94,12 +83,19 @@ class TableFile {
  private:
   // The extent's part from the table's byte `offset` on.
   Extent ExtentFrom(uint64_t offset) const;
+  // As Read, for one stored block, and through any flash cache.
+  bool ReadBlock(uint64_t offset, uint64_t length, const ReadOptions& options, Buffer& out) const;
 
   TableContext& context_;
   const TableId id_;
   const uint64_t size_;
   const uint64_t data_size_;
+  const uint64_t fingerprint_;
+  const std::shared_ptr<Caches> caches_;
   const uint64_t cache_key_;
+  mutable std::atomic<size_t> block_count_{0};  // Known once the summary has been read.
+  mutable Usage usage_;
+  std::atomic<uint64_t> relocations_{0};
   mutable std::mutex mutex_;
   std::vector<Extent> extents_;  // Guarded by mutex_.
 };

@@ -77,7 +77,7 @@ struct LogFixture {
   TempDirectory directory;
   const RingFile ring{directory.File("ring")};
   MemoryDevice device{kCapacity};
-  WorkerPool pool{"test", 1};
+  TaskQueue pool{"test", 1};
   std::atomic<int> zones_wanted = 0;
   std::atomic<int> failures = 0;
   LogWriter writer;

@@ -83,14 +83,12 @@ TEST_CASE_FIXTURE(JobFixture, "a job keeps exactly the versions that someone see
   CHECK(deletes == std::count_if(rows.begin(), rows.end(), [](auto& row) { return !row.value; }));
 }
 
-TEST_CASE_FIXTURE(JobFixture, "at the bottom, what all see loses its sequence, and deletes go") {
+TEST_CASE_FIXTURE(JobFixture, "at the bottom, the deletes that all see go") {
   spec.bottom = true;
   spec.snapshots = {1500, 2500};
   Rows expected = Needed();
   std::erase_if(expected, [](const Row& row) { return row.sequence <= 1500 && !row.value; });
-  for (Row& row : expected) {
-    if (row.sequence <= 1500) row.sequence = spec.base_sequence;
-  }
+
   CHECK(Merge() == expected);
 }
 

@@ -87,7 +87,7 @@ struct StoreFixture : TreeFixture {
   }
 
   TempDirectory directory;
-  WorkerPool pool{"test", 1};
+  TaskQueue pool{"test", 1};
   Rows writes;
 };
 
@@ -210,12 +210,13 @@ TEST_CASE_FIXTURE(StoreFixture, "a write that a failed log refuses is not seen")
 TEST_CASE_FIXTURE(StoreFixture, "a store replays a log only if it follows on the tables") {
   Write(200);
   const LogSource source{1, 0, {}, {directory.File("ring")}};
-  Store reopened(device, 0, 0);
-  CHECK(reopened.Replay(source) > 0);
+  Store reopened(device, std::make_shared<Caches>(0), 0);
+  CHECK(reopened.Replay(source).size > 0);
   CHECK(reopened.sequence() == 200);
   CheckWalks(*reopened.view()->memtables[0]->NewVersionIterator(), Direction::kForward,
              Sorted(writes));
-  CHECK(CodeOf([&] { Store(device, 0, 5).Replay(source); }) == ErrorCode::kCorruption);
+  CHECK(CodeOf([&] { Store(device, std::make_shared<Caches>(0), 5).Replay(source); }) ==
+        ErrorCode::kCorruption);
 }
 
 }  // namespace

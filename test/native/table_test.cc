@@ -152,7 +152,7 @@ TEST_CASE_FIXTURE(TreeFixture, "damage to any byte of a table's blocks is an err
     std::string& bytes = device.zones[record.extents[0].zone];
     const size_t end = record.data_size + StoredBlock::kHeaderSize +
                        Load<uint32_t>(&bytes[record.data_size + sizeof(uint32_t)]);
-    for (size_t at = 0; at < end; ++at) {
+    for (size_t at = sizeof(TableHeader); at < end; ++at) {
       const char sound = std::exchange(bytes[at], static_cast<char>(bytes[at] ^ (1 << at % 8)));
       const auto run = RunOf({record});
       RunIterator iterator(*run, kDirections[at % 2], kBlocking);

@@ -99,7 +99,7 @@ struct TreeFixture {
   }
 
   MemoryDevice device{kZoneCapacity, kBlockSize};
-  Store store{device, 64 * kKiB, 0};
+  Store store{device, std::make_shared<Caches>(64 * kKiB), 0};
   TableFormat format{.block_size = 256, .restart_interval = 4, .alignment = kBlockSize};
   ZoneId next_zone = 0;
   TableId next_id = 1;

@@ -8,13 +8,14 @@ namespace zone_level {
 void Fuzz(ByteReader input) {
   const Bytes batch = input.rest();
   const uint32_t count = CheckBatch(batch);
-  if (count == 0) return;
+  if (count == 0 || ReadOperation(batch.data()).kind == Kind::kRangeDelete) return;
   Rows writes;
   Buffer repacked;
   while (repacked.size() < batch.size()) {
     Entry entry = ReadOperation(batch.data() + repacked.size());
     entry.sequence = writes.size() + 1;
     writes.push_back(Row::Of(entry));
+    Touch(entry.Current().value);
     Pack(entry, repacked);
   }
   Expect(writes.size() == count && repacked.view() == batch, "the operations make up the batch");

@@ -53,9 +53,13 @@ void Fuzz(ByteReader input) {
 
   LogSource source{.id = kLog, .position = 0, .ranges = {}, .ring = {}};
   for (const auto& [zone, bytes] : device.zones) source.ranges.push_back({zone, 0, bytes.size()});
-  ReplayLog(device, source, [&](Sequence /*first_sequence*/, Bytes batch) {
-    Expect(!batch.empty() && stream.find(batch) != std::string::npos, "a batch was in the log");
-  });
+  for (const bool salvage : {true, false}) {
+    source.salvage = salvage;
+    ReplayLog(device, source, [&](Sequence /*first_sequence*/, Bytes batch) {
+      Expect(!batch.empty() && (salvage || stream.find(batch) != std::string::npos),
+             "a batch was in the log");
+    });
+  }
 }
 
 }  // namespace zone_level

@@ -1,5 +1,6 @@
 #include "harness.h"
 #include "table/summary.h"
+#include "table/table_format.h"
 
 namespace zone_level {
 namespace {
@@ -27,7 +28,7 @@ void Fuzz(ByteReader input) {
   AppendVarint(encoded, BloomFilter::kLineSize);
   encoded.AppendZeros(BloomFilter::kLineSize);
   encoded.Append(input.rest());
-  uint64_t data_size = 0;
+  uint64_t data_size = sizeof(TableHeader);
   for (input.Take(input.Varint()); !input.empty(); input.Take(input.Varint())) {
     data_size += input.Varint();
   }

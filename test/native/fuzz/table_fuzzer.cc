@@ -1,4 +1,5 @@
 #include "harness.h"
+#include "jobs/examine_job.h"
 #include "memory_device.h"
 #include "table/block_builder.h"
 #include "table/run_iterator.h"
@@ -17,6 +18,7 @@ void Fuzz(ByteReader input) {
   const std::string smallest(TakeShort(input));
   const std::string largest(TakeShort(input));
   PageBuffer bytes;
+  bytes.AppendFixed(TableHeader::For(kId, 0));
   std::vector<IndexEntry> index;
   BlockBuilder builder(2, 0);
   do {
@@ -39,9 +41,10 @@ void Fuzz(ByteReader input) {
 
   MemoryDevice device(bytes.size());
   device.zones[0] = bytes.view();
-  TableContext context{device, Cache<SharedBlock>(4096), Cache<std::shared_ptr<const Summary>>(0)};
+  TableContext context(device, std::make_shared<Caches>(4096));
   const auto file =
       std::make_shared<TableFile>(context, kId, data_size, std::vector{Extent{0, 0, bytes.size()}});
+  Expect(!ExamineTable(*file, smallest, kId + 1).problems.empty(), "a missing footer is noticed");
   const Run run({std::make_shared<Table>(Table{file, smallest, largest})});
 
   const ReadOptions options;

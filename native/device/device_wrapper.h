@@ -1,0 +1,33 @@
+#pragma once
+
+#include <memory>
+#include <utility>
+
+#include "device/zoned_device.h"
+
+namespace zone_level {
+
+// Passes every call on to another device. Wrappers override what they change.
+class DeviceWrapper : public ZonedDevice {
+ public:
+  explicit DeviceWrapper(std::unique_ptr<ZonedDevice> inner) : inner_(std::move(inner)) {}
+
+  const Geometry& geometry() const override { return inner_->geometry(); }
+  std::vector<ZoneReport> Report() override { return inner_->Report(); }
+  void Append(ZoneId zone, uint64_t offset, Bytes data, IoClass io_class) override {
+    inner_->Append(zone, offset, data, io_class);
+  }
+  void Read(ZoneId zone, uint64_t offset, std::span<char> out, IoClass io_class) override {
+    inner_->Read(zone, offset, out, io_class);
+  }
+  bool TryRead(ZoneId zone, uint64_t offset, std::span<char> out, IoClass io_class) override {
+    return inner_->TryRead(zone, offset, out, io_class);
+  }
+  void Sync(std::span<const ZoneId> zones) override { inner_->Sync(zones); }
+  void Manage(ZoneCommand command, ZoneId zone) override { inner_->Manage(command, zone); }
+
+ private:
+  std::unique_ptr<ZonedDevice> inner_;
+};
+
+}  // namespace zone_level

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "base/key_range.h"
+#include "table/table_builder.h"
+#include "table/table_file.h"
+
+namespace zone_level {
+
+// What reading a whole table brought to light.
+struct Findings {
+  // Of the entries that can be read.
+  TableProperties properties;
+  // Empty for a sound table.
+  std::vector<std::string> problems;
+  // Where entries may be missing.
+  std::vector<KeyRange> lost;
+  std::optional<BuiltTable> rebuilt;
+};
+
+// Verifies every byte of a table, and the order of its keys against its index and filter. Given
+// `rebuild_as`, it puts the entries from `smallest` on that can be read into a table with that id.
+// Bytes that the device cannot read count as damaged.
+Findings ExamineTable(const TableFile& file, Bytes smallest, std::optional<TableId> rebuild_as);
+
+}  // namespace zone_level

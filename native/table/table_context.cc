@@ -1,0 +1,40 @@
+#include "table/table_context.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace zone_level {
+namespace {
+
+// Enough for the filters and indexes of some 30 million small entries.
+constexpr size_t kMinSummaryCacheSize = size_t{64} << 20;
+constexpr size_t kCacheBytesPerHotKey = 2048;
+
+}  // namespace
+
+Caches::Caches(size_t size) : blocks(size), summaries(std::max(size, kMinSummaryCacheSize)) {}
+
+TableContext::TableContext(ZonedDevice& device, std::shared_ptr<Caches> caches)
+    : device(device),
+      caches(std::move(caches)),
+      hot_keys(this->caches->blocks.capacity() / kCacheBytesPerHotKey) {}
+
+void TableContext::Warm(TableId id, size_t block, Bytes contents) {
+  std::unique_lock lock(mutex_);
+  uint64_t& known = warmed_keys_[id];
+  if (known == 0) known = caches->NewTableKey();
+  const uint64_t key = known + block;
+  lock.unlock();
+
+  const SharedBlock copy = SharedBlock::Allocate(contents.size());
+  PutBytes(copy.data.get(), contents);
+  caches->InsertBlock(key, copy);
+}
+
+uint64_t TableContext::TakeKey(TableId id) {
+  const std::lock_guard lock(mutex_);
+  const auto warmed = warmed_keys_.extract(id);
+  return warmed ? warmed.mapped() : caches->NewTableKey();
+}
+
+}  // namespace zone_level

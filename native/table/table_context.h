@@ -1,0 +1,84 @@
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <memory>
+#include <mutex>
+#include <unordered_map>
+
+#include "cache/cache.h"
+#include "cache/hot_keys.h"
+#include "device/zoned_device.h"
+#include "table/summary.h"
+#include "table/table_format.h"
+
+namespace zone_level {
+
+class FlashCache;
+class TaskQueue;
+
+// An expanded data block.
+struct SharedBlock {
+  std::shared_ptr<char[]> data;
+  size_t size = 0;
+
+  static SharedBlock Allocate(size_t size) {
+    return {std::make_shared_for_overwrite<char[]>(size), size};
+  }
+  explicit operator bool() const { return data != nullptr; }
+  Bytes view() const { return {data.get(), size}; }
+};
+
+// Of one store, or shared by several. A key is a table's, plus the number of a block.
+struct Caches {
+  explicit Caches(size_t size);
+
+  uint64_t NewTableKey() { return ++tables << 28; }
+  void InsertBlock(uint64_t key, const SharedBlock& block) {
+    // One huge value is not worth all that it would push out.
+    if (block.size <= blocks.capacity() / 8) blocks.Insert(key, block, block.size);
+  }
+
+  Cache<SharedBlock> blocks;
+  // Apart from the blocks, so that no pattern of reads can push the filters out.
+  Cache<std::shared_ptr<const Summary>> summaries;
+  std::atomic<uint64_t> tables{0};
+};
+
+// What point lookups cost.
+struct LookupCounters {
+  std::atomic<uint64_t> lookups{0};
+  std::atomic<uint64_t> filter_probes{0};
+  // Probes that passed, so that a block was searched.
+  std::atomic<uint64_t> table_reads{0};
+};
+
+// A count may be lost in a race: a locked add would cost more than a filter probe does.
+inline void Count(std::atomic<uint64_t>& counter) {
+  counter.store(counter.load(std::memory_order_relaxed) + 1, std::memory_order_relaxed);
+}
+
+// What the tables of one store share. Thread-safe.
+class TableContext {
+ public:
+  TableContext(ZonedDevice& device, std::shared_ptr<Caches> caches);
+
+  // Caches a block of a table that is still being built.
+  void Warm(TableId id, size_t block, Bytes contents);
+  // A table's key in the caches, for its one TableFile.
+  uint64_t TakeKey(TableId id);
+
+  ZonedDevice& device;
+  const std::shared_ptr<Caches> caches;
+  HotKeys hot_keys;
+  LookupCounters counters;
+  // Set before the first read, if at all.
+  FlashCache* flash_cache = nullptr;
+  TaskQueue* read_ahead = nullptr;
+
+ private:
+  std::mutex mutex_;
+  std::unordered_map<TableId, uint64_t> warmed_keys_;  // Guarded by mutex_.
+};
+
+}  // namespace zone_level

@@ -1,0 +1,53 @@
+#pragma once
+
+#include <future>
+#include <memory>
+
+#include "table/table_file.h"
+
+namespace zone_level {
+
+// The stored bytes of a table around a reader that moves through it. The longer the reader goes on,
+// the more is read at a time. Once the device has made it wait, the next part is read meanwhile.
+class TableWindow {
+ public:
+  explicit TableWindow(bool forward) : forward_(forward) {}
+
+  // Says that the reader has jumped.
+  void Restart() { read_size_ = 0; }
+  // Starts to read the summary, and the block that holds `key`.
+  void Expect(const std::shared_ptr<TableFile>& file, Bytes key, const ReadOptions& options);
+  // Returns false if it would have to wait for what Expect began, and may not.
+  bool Open(const std::shared_ptr<TableFile>& file, const ReadOptions& options);
+  // Lasts until the next call. Nothing if it would have to block, and may not.
+  std::optional<Bytes> Get(uint64_t start, uint64_t end, const ReadOptions& options);
+
+ private:
+  struct Part {
+    uint64_t offset = 0;
+    Buffer bytes;
+
+    uint64_t end() const { return offset + bytes.size(); }
+    bool Holds(uint64_t from, uint64_t to) const { return from >= offset && to <= end(); }
+  };
+  struct Span {
+    uint64_t offset;
+    uint64_t length;
+  };
+
+  // `size` bytes or the range, whichever is more, in the direction of travel.
+  static Span Around(const TableFile& file, bool forward, Span range, uint64_t size);
+  template <typename Locate>
+  void ReadLater(const std::shared_ptr<TableFile>& file, const ReadOptions& options, Locate locate);
+  bool TakeLater(const ReadOptions& options);
+
+  const bool forward_;
+  std::shared_ptr<TableFile> file_;
+  Part part_;
+  uint64_t read_size_ = 0;
+  bool is_slow_ = false;
+  std::future<Part> later_;
+  const TableFile* later_file_ = nullptr;
+};
+
+}  // namespace zone_level

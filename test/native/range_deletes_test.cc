@@ -1,0 +1,51 @@
+#include "memtable/range_deletes.h"
+
+#include <doctest/doctest.h>
+
+#include "rows.h"
+
+namespace zone_level {
+namespace {
+
+TEST_CASE("range deletes hide what a plain list of them would, for every protected snapshot") {
+  std::mt19937_64 random(1);
+  RangeDeletes deletes;
+  std::vector<RangeDelete> list;
+  std::vector<Sequence> snapshots{0};
+  for (Sequence sequence = 10; sequence < 3000; sequence += 10) {
+    KeyRange range{AwkwardKey(random), AwkwardKey(random)};
+    if (random() % 30 == 0) range.upper.reset();
+    deletes.Add(list.emplace_back(RangeDelete{range, sequence}), snapshots.back());
+    if (random() % 20 == 0) snapshots.push_back(sequence + 1);
+
+    for (int probe = 0; probe < 20; ++probe) {
+      const std::string key = AwkwardKey(random);
+      const Entry entry{key, {}, random() % sequence, Kind::kPut};
+      const Sequence snapshot =
+          probe % 2 == 0 ? kMaxSequence : snapshots[random() % snapshots.size()];
+      const bool hidden = std::any_of(list.begin(), list.end(), [&](const RangeDelete& one) {
+        return one.range.lower <= key && one.range.EndsAfter(key) &&
+               entry.sequence < one.sequence && one.sequence <= snapshot;
+      });
+      REQUIRE(deletes.Hides(entry, snapshot) == hidden);
+    }
+  }
+  CHECK(!deletes.empty());
+  for (const RangeDelete& one : list) deletes.Remove(one);
+  CHECK(deletes.empty());
+}
+
+TEST_CASE("range deletes that each cover the last take the room of one") {
+  RangeDeletes deletes;
+  for (Sequence sequence = 1000; sequence < 9000; ++sequence) {
+    deletes.Add({{"", std::to_string(sequence)}, sequence}, 0);
+  }
+  const auto fragments = deletes.Copy({}, 0, kMaxSequence);
+  REQUIRE(fragments.size() == 1);
+  CHECK(fragments[0].sequences == std::vector<Sequence>{8999});
+  CHECK(deletes.AnyAfter({"5", "6"}, 8998));
+  CHECK(!deletes.AnyAfter({"9", {}}, 0));
+}
+
+}  // namespace
+}  // namespace zone_level
