@@ -1,13 +1,16 @@
 export type ErrorCode =
   | 'LEVEL_ABORTED'
+  | 'LEVEL_BATCH_NOT_OPEN'
   | 'LEVEL_CORRUPTION'
   | 'LEVEL_DATABASE_NOT_OPEN'
+  | 'LEVEL_DECODE_ERROR'
   | 'LEVEL_INVALID_KEY'
   | 'LEVEL_INVALID_VALUE'
   | 'LEVEL_IO_ERROR'
   | 'LEVEL_LOCKED'
   | 'LEVEL_NOT_SUPPORTED'
   | 'LEVEL_SNAPSHOT_NOT_OPEN'
+  | 'ZONE_CONFLICT'
   | 'ZONE_FORMAT'
   | 'ZONE_NO_SPACE'
   | 'ZONE_READ_ONLY'
@@ -25,13 +28,17 @@ export class StoreError extends Error {
 export function corruption(what: string): StoreError {
   return new StoreError(
     'LEVEL_CORRUPTION',
-    `The store is damaged: ${what}. Restore it from a copy.`,
+    `The store is damaged: ${what}. Restore a backup, or run \`zone-level repair\`.`,
   )
 }
 
 export function badOption(name: string, allowed: string, given: unknown): StoreError {
   const shown = typeof given === 'string' ? `'${given.slice(0, 40)}'` : describe(given)
   return new StoreError('LEVEL_NOT_SUPPORTED', `Option '${name}' must be ${allowed}, not ${shown}`)
+}
+
+export function notOpen(): StoreError {
+  return new StoreError('LEVEL_DATABASE_NOT_OPEN', 'Database is not open')
 }
 
 /** The `code` of a thrown value: ours, abstract-level's or the system's. */

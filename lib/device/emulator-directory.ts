@@ -16,7 +16,7 @@ import { withNative } from './native-device.js'
 import { explainFailure } from './open-errors.js'
 
 export const RING_FILE = 'ring'
-const ZONE_FILE = /^zone-\d{6,7}$/
+export const ZONE_FILE = /^zone-\d{6,7}$/
 /** A directory with nothing but these is as good as empty. */
 const HARMLESS_FILES = [GEOMETRY_DRAFT, 'lost+found']
 
@@ -89,7 +89,7 @@ function foreignDirectory(directory: string, names: string[]): StoreError {
   const isLevelDb = names.includes('CURRENT') && names.some((name) => /^MANIFEST-\d+$/.test(name))
   const message = isLevelDb
     ? `${directory} holds a LevelDB or RocksDB database, whose format differs from zone-level's. ` +
-      'Use another directory, and copy the entries across.'
+      'Use another directory, and copy the entries with `zone-level import --from-level`.'
     : `${directory} is not a zone-level store: it holds other files, such as '${names[0]}'. ` +
       'Use an empty or new directory.'
   return new StoreError('ZONE_FORMAT', message)

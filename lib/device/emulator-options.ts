@@ -1,10 +1,11 @@
+import { checkFields } from '../checks.js'
 import { badOption } from '../errors.js'
 import type { Geometry } from '../model/geometry.js'
-import { GiB, MiB } from '../model/units.js'
+import { clamp, GiB, KiB, MiB } from '../model/units.js'
 import type { EmulatorOptions } from './device.js'
 
 const BLOCK_SIZE = 4096
-const MAX_ZONES = 2 ** 20
+export const MAX_ZONES = 2 ** 20
 const MAX_ZONE_SIZE = 4 * GiB
 const DEFAULT_ZONE_SIZE = 32 * MiB
 const DEFAULT_ZONE_LIMIT = 14
@@ -39,15 +40,10 @@ const FIELDS = Object.keys(RULES) as Field[]
 /** Returns a copy of the `emulator` option with only the fields given, or throws what is wrong. */
 export function checkEmulatorOptions(value: unknown): EmulatorOptions {
   if (value === undefined) return {}
-  const shape = `an object with any of ${FIELDS.join(', ')}`
-  if (typeof value !== 'object' || value === null || Array.isArray(value)) {
-    throw badOption('emulator', shape, value)
-  }
-
+  const fields = checkFields('emulator', value, FIELDS) as EmulatorOptions
   const options: EmulatorOptions = {}
-  for (const [name, given] of Object.entries(value)) {
-    const field = FIELDS.find((known) => known === name)
-    if (field === undefined) throw badOption('emulator', shape, name)
+  for (const field of FIELDS) {
+    const given = fields[field]
     if (given === undefined) continue
     if (!Number.isInteger(given) || !RULES[field].accepts(given)) {
       throw badOption(`emulator.${field}`, RULES[field].allowed, given)
@@ -67,8 +63,11 @@ export function checkEmulatorOptions(value: unknown): EmulatorOptions {
 }
 
 /** The device that checked options describe. Where one of a pair is given, the other follows it. */
-export function emulatorGeometry(options: EmulatorOptions): Geometry {
-  const zoneSize = options.zoneSize ?? options.zoneCapacity ?? DEFAULT_ZONE_SIZE
+export function emulatorGeometry(options: EmulatorOptions, freeDisk = Infinity): Geometry {
+  // A few zones are held back, which on a small disk must be small ones.
+  const fitting = clamp(2 ** Math.floor(Math.log2(freeDisk / 96)), 256 * KiB, DEFAULT_ZONE_SIZE)
+  const usual = options.zones === undefined ? fitting : DEFAULT_ZONE_SIZE
+  const zoneSize = options.zoneSize ?? options.zoneCapacity ?? usual
   const maxOpenZones = options.maxOpenZones ?? options.maxActiveZones ?? DEFAULT_ZONE_LIMIT
   return {
     zones: options.zones ?? MAX_ZONES,

@@ -1,10 +1,12 @@
 import { resolve } from 'node:path'
 import { Access, type NativeDevice } from '../addon.js'
 import type { Geometry, ZoneReport } from '../model/geometry.js'
+import type { Device } from './device.js'
 import { findGeometry } from './emulator-directory.js'
 import { Libzbd } from './libzbd.js'
 import { kindOfLocation } from './location.js'
 import { reportZones, withNative } from './native-device.js'
+import { kernelDevice } from './open.js'
 import { doesNotExist, explainFailure } from './open-errors.js'
 
 /** What a device itself says of its zones, whatever it holds. */
@@ -26,6 +28,14 @@ export async function reportRawZones(path: string, { useLibzbd = true } = {}): P
   } catch (error) {
     throw await explainFailure(error, path)
   }
+}
+
+/** As `reportRawZones`, for one who wants to read the device too. */
+export function inspectKernelDevice<T>(
+  path: string,
+  use: (device: Device) => Promise<T>,
+): Promise<T> {
+  return withNative(async (native) => use(await kernelDevice(native, path, Access.inspect)))
 }
 
 async function inspectKernel(

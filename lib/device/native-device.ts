@@ -1,11 +1,16 @@
 import { addon, type NativeDevice, ZONE_STATES } from '../addon.js'
 import type { ZoneReport } from '../model/geometry.js'
+import type { Wrappers } from './device.js'
 
 const NUMBERS_PER_ZONE = 3
 
 /** Gives `open` a new native device, and closes it if that fails. */
-export async function openNative<T>(open: (native: NativeDevice) => Promise<T>): Promise<T> {
-  const native = new addon.Device()
+export async function openNative<T>(
+  open: (native: NativeDevice) => Promise<T>,
+  { member, volume, faults, onOpen }: Wrappers = {},
+): Promise<T> {
+  const native = new addon.Device(member, volume, faults)
+  onOpen?.(native)
   try {
     return await open(native)
   } catch (error) {

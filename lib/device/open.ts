@@ -1,12 +1,13 @@
-import { join, resolve } from 'node:path'
+import { statfs } from 'node:fs/promises'
+import { dirname, join, resolve } from 'node:path'
 import { isDeepStrictEqual } from 'node:util'
-import { Access } from '../addon.js'
+import { Access, type NativeDevice } from '../addon.js'
 import { badOption } from '../errors.js'
 import type { Geometry } from '../model/geometry.js'
-import type { Device, EmulatorOptions } from './device.js'
+import type { Device, EmulatorOptions, Wrappers } from './device.js'
 import { createEmulator, findGeometry, makeDirectory, RING_FILE } from './emulator-directory.js'
 import { checkEmulatorOptions, checkOptionsMatch, emulatorGeometry } from './emulator-options.js'
-import { kindOfLocation } from './location.js'
+import { kindOfLocation, unlessMissing } from './location.js'
 import { openNative, reportZones } from './native-device.js'
 import { doesNotExist, explainFailure } from './open-errors.js'
 
@@ -17,6 +18,7 @@ export interface OpenDeviceOptions {
   readonly emulator?: EmulatorOptions | undefined
   /** How many zone files the emulator keeps open. */
   readonly maxOpenFiles: number
+  readonly wrappers?: Wrappers | undefined
   /** Throws if the geometry will not do. It is called before anything is created. */
   readonly checkGeometry: (geometry: Geometry) => void
 }
@@ -42,17 +44,26 @@ export async function openDevice(location: string, options: OpenDeviceOptions): 
 
 function openKernel(location: string, options: OpenDeviceOptions): Promise<Device> {
   return openNative(async (native) => {
-    const geometry = { ...(await native.openKernel(location, accessOf(options))), growable: false }
-    options.checkGeometry(geometry)
-    return {
-      location,
-      kind: 'kernel',
-      geometry,
-      native,
-      report: () => reportZones(native),
-      ringFile: (logName) => ({ path: `/dev/shm/zone-level-${logName}`, inSharedDirectory: true }),
-    }
-  })
+    const device = await kernelDevice(native, location, accessOf(options))
+    options.checkGeometry(device.geometry)
+    return device
+  }, options.wrappers)
+}
+
+export async function kernelDevice(
+  native: NativeDevice,
+  location: string,
+  access: Access,
+): Promise<Device> {
+  return {
+    location,
+    kind: 'kernel',
+    geometry: { ...(await native.openKernel(location, access)), growable: false },
+    native,
+    report: () => reportZones(native),
+    freeDisk: async () => Infinity,
+    ringFile: (logName) => ({ path: `/dev/shm/zone-level-${logName}`, inSharedDirectory: true }),
+  }
 }
 
 async function openEmulator(
@@ -70,7 +81,7 @@ async function openEmulator(
   } else if (!options.createIfMissing) {
     throw doesNotExist(location, 'Check the path, or set createIfMissing to true.')
   }
-  const geometry = stored ?? emulatorGeometry(emulator)
+  const geometry = stored ?? emulatorGeometry(emulator, await freeDiskAt(directory))
   options.checkGeometry(geometry)
   if (!stored) await makeDirectory(directory)
 
@@ -88,9 +99,17 @@ async function openEmulator(
       geometry,
       native,
       report: () => reportZones(native),
+      freeDisk: () => freeDiskAt(directory),
       ringFile: () => ({ path: join(directory, RING_FILE), inSharedDirectory: false }),
     }
-  })
+  }, options.wrappers)
+}
+
+/** Of the file system that holds `path`, or that will. One that states no size has no limit. */
+async function freeDiskAt(path: string): Promise<number> {
+  const status = await unlessMissing(statfs(path))
+  if (!status) return freeDiskAt(dirname(path))
+  return status.blocks > 0 ? status.bavail * status.bsize : Infinity
 }
 
 function accessOf({ readOnly }: OpenDeviceOptions): Access {

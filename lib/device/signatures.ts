@@ -1,5 +1,6 @@
 // Recognises what other software has put on a device, so that formatting can say what it would
 // erase.
+import type { ZoneReport } from '../model/geometry.js'
 import { KiB } from '../model/units.js'
 import type { Device } from './device.js'
 
@@ -54,8 +55,10 @@ const ZENFS = magic('a ZenFS file system', 'FNEZ', [8, 9, 10], 3)
 const HEAD_BYTES = 68 * KiB
 
 /** Every known signature on the device, the most telling first. */
-export async function findSignatures(device: Device): Promise<Signature[]> {
-  const zones = await device.report()
+export async function findSignatures(
+  device: Device,
+  zones: readonly ZoneReport[],
+): Promise<Signature[]> {
   const firstSequential = zones.findIndex(({ state }) => state !== 'conventional')
   const heads = new Map<number, Buffer>()
 

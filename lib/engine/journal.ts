@@ -1,78 +1,134 @@
 import type { Device } from '../device/device.js'
+import type { RangeDelete } from '../model/range.js'
 import type { Key, Table } from '../model/table.js'
 import { runsOf, tablesOf } from '../model/tree.js'
+import type { Zone } from '../model/zone.js'
 import type { Change } from './jobs/backend.js'
 import type { Workshop } from './jobs/workshop.js'
-import { type Edit, encodedSize, LABEL_SIZE, type LogRecord, type Totals } from './manifest/edit.js'
+import { encodeEdits } from './manifest/create.js'
+import {
+  type ByteCounts,
+  countBytes,
+  type Edit,
+  encodedSize,
+  LABEL_SIZE,
+  type LogRecord,
+  type Origin,
+  type TierRecord,
+  type Totals,
+  type ZoneLabel,
+} from './manifest/edit.js'
+import { writeNote } from './manifest/notes.js'
 import type { Manifest } from './manifest/read.js'
 import { ManifestWriter } from './manifest/writer.js'
+import type { ZoneMap } from './zones/zone-map.js'
 
-const NO_CHANGE: Pick<Change, 'added' | 'removed' | 'cursors' | 'flushed'> = {
+const NO_CHANGE: Omit<Change, 'clock'> = {
   added: [],
   removed: [],
   cursors: new Map(),
   flushed: [],
+  rangeDeletes: [],
+  retired: [],
 }
 
 /** Puts the store's changes into the manifest's terms. */
 export class Journal {
-  /** Goes into every edit from now on. */
+  // These three go into every edit from now on.
   log: LogRecord
+  tiers: readonly TierRecord[]
+  origin: Origin
+  /** What was written since the store was opened. */
+  countWritten = (): ByteCounts => countBytes(() => 0)
+  readonly uuid: string
   readonly manifest: ManifestWriter
 
+  readonly #device: Device
   readonly #shop: Workshop
-  #flushedSequence: number
-  #tableBytes: number
+  readonly #writtenBefore: ByteCounts
+  #itemBytes: number
 
   constructor(device: Device, manifest: Manifest, shop: Workshop) {
+    this.#device = device
     this.#shop = shop
+    this.#writtenBefore = manifest.lifetime
     this.log = manifest.log
-    this.#flushedSequence = manifest.flushedSequence
-    this.#tableBytes = sizeOf([...manifest.tables.values()])
-    this.manifest = new ManifestWriter(device, shop.zones, manifest, {
+    this.tiers = manifest.tiers
+    this.origin = manifest.origin
+    this.uuid = manifest.generation.superblock.uuid
+    this.#itemBytes = sizeOf([...manifest.tables.values(), ...manifest.rangeDeletes.values()])
+    this.manifest = new ManifestWriter(device, shop.home.zones, manifest, {
       snapshot: () => this.#snapshot(),
       snapshotSize: () => this.#snapshotSize(),
     })
-    shop.space.manifestZones = this.manifest.zonesNeeded
+    shop.home.space.manifestZones = this.manifest.zonesNeeded
   }
 
-  /** Resolves when a change that the ledger has made, and the log's record, are durable. */
-  record({ added, removed, cursors, flushed } = NO_CHANGE): Promise<void> {
-    this.#flushedSequence = flushed.at(-1)?.lastSequence ?? this.#flushedSequence
-    this.#tableBytes += sizeOf(added) - sizeOf(removed)
-    this.#shop.space.manifestZones = this.manifest.zonesNeeded
+  get lifetime(): ByteCounts {
+    const written = this.countWritten()
+    return countBytes((name) => this.#writtenBefore[name] + written[name])
+  }
+
+  /** Resolves when a change that the ledger has made, and the fields above, are durable. */
+  record({ added, removed, cursors, rangeDeletes, retired } = NO_CHANGE): Promise<void> {
+    const gone = [...removed, ...retired]
+    this.#itemBytes += sizeOf(added) + sizeOf(rangeDeletes) - sizeOf(gone)
+    this.#shop.home.space.manifestZones = this.manifest.zonesNeeded
     return this.manifest.append({
       ...this.#totals(),
-      removed: removed.map(({ id }) => id),
+      removed: gone.map(({ id }) => id),
       tables: added,
+      rangeDeletes,
       cursors,
-      labels: this.#shop.zones.takeRelabelled(),
+      labels: this.#labels((zones) => zones.takeRelabelled()),
     })
   }
 
+  /**
+   * Marks a clean close, and leaves repair a spare copy of the manifest. The next opening finds that
+   * zone unreferenced, and resets it before anything changes.
+   */
+  async seal(): Promise<void> {
+    await this.manifest.seal()
+    const { zones } = this.#shop.home
+    if (zones.emptyCount === 0) return
+    const payload = encodeEdits([this.#snapshot()])
+    await writeNote(this.#device, zones.take('log').id, { kind: 'spare', uuid: this.uuid, payload })
+  }
+
   #totals(): Totals {
-    const { tree, nextId } = this.#shop.ledger
-    return { clock: tree.clock, nextId, flushedSequence: this.#flushedSequence, log: this.log }
+    const { tree, nextId, flushedSequence } = this.#shop.ledger
+    const { log, tiers, origin, lifetime } = this
+    return { clock: tree.clock, nextId, flushedSequence, log, tiers, origin, lifetime }
+  }
+
+  #labels(choose: (zones: ZoneMap) => readonly Zone[]): ZoneLabel[] {
+    return this.#shop.tiers.flatMap(({ zones }) =>
+      choose(zones).map(({ id, stream, resets }) => ({ device: zones.device, id, stream, resets })),
+    )
   }
 
   #snapshot(): Edit {
-    const { ledger, zones } = this.#shop
+    const { tree, rangeDeletes } = this.#shop.ledger
     return {
       ...this.#totals(),
       removed: [],
-      tables: tablesOf(runsOf(ledger.tree)),
-      cursors: new Map<number, Key>(ledger.tree.levels.map(({ cursor }, level) => [level, cursor])),
-      labels: zones.all.filter(({ resets, state }) => resets > 0 || state === 'open'),
+      tables: tablesOf(runsOf(tree)),
+      rangeDeletes: [...rangeDeletes.values()],
+      cursors: new Map<number, Key>(tree.levels.map(({ cursor }, level) => [level, cursor])),
+      labels: this.#labels(({ all }) =>
+        all.filter(({ resets, state }) => resets > 0 || state === 'open'),
+      ),
     }
   }
 
   #snapshotSize(): number {
-    const { ledger, zones } = this.#shop
-    const cursors = ledger.tree.levels.reduce((sum, { cursor }) => sum + cursor.length, 0)
-    return 256 + cursors + this.#tableBytes + LABEL_SIZE * zones.all.length
+    const shop = this.#shop
+    const cursors = shop.ledger.tree.levels.reduce((sum, { cursor }) => sum + cursor.length, 0)
+    return 512 + cursors + this.#itemBytes + LABEL_SIZE * shop.sum(({ zones }) => zones.all.length)
   }
 }
 
-function sizeOf(tables: readonly Table[]): number {
-  return tables.reduce((sum, table) => sum + encodedSize(table), 0)
+function sizeOf(items: readonly (Table | RangeDelete)[]): number {
+  return items.reduce((sum, item) => sum + encodedSize(item), 0)
 }

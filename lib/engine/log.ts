@@ -3,6 +3,7 @@ import { unlink } from 'node:fs/promises'
 import { IoClass, type NativeStore, type RingFile } from '../addon.js'
 import type { Device } from '../device/device.js'
 import { unlessMissing } from '../device/location.js'
+import { corruption } from '../errors.js'
 import type { ZoneReport } from '../model/geometry.js'
 import { clamp } from '../model/units.js'
 import type { Workshop } from './jobs/workshop.js'
@@ -22,40 +23,45 @@ export class Log {
   readonly #store: NativeStore
   readonly #shop: Workshop
   readonly #journal: Journal
-  readonly #uuid: string
+
   /** How many zones of this log came before those that it still has. */
   #retiredZones = 0
   #running = false
   readonly #waits: (Promise<void> | undefined)[] = []
 
-  constructor(device: Device, store: NativeStore, shop: Workshop, journal: Journal, uuid: string) {
+  constructor(device: Device, store: NativeStore, shop: Workshop, journal: Journal) {
     this.#device = device
     this.#store = store
     this.#shop = shop
     this.#journal = journal
-    this.#uuid = uuid
   }
 
   get position(): number {
     return this.#running ? this.#store.logPosition() : 0
   }
 
-  /** Applies what the last opening left unflushed, and resolves to its size. */
-  async replay(reports: readonly ZoneReport[]): Promise<number> {
+  /** Applies what the last opening left unflushed. A salvage goes on beyond damage. */
+  async replay(
+    reports: readonly ZoneReport[],
+    salvage: boolean,
+  ): Promise<{ size: number; whole: boolean }> {
     const { id, ended, zones, offset, position } = this.#journal.log
-    if (ended) return 0
+    if (ended) return { size: 0, whole: true }
+    const offline = zones.find((zone) => reports[zone]?.state === 'offline')
+    if (offline !== undefined && !salvage) throw corruption(`zone ${offline} of its log is offline`)
     const extents = zones.map((zone, index) => {
       const start = index === 0 ? offset : 0
       const length = Math.max(0, (reports[zone]?.written ?? 0) - start)
       return { device: 0, zone, offset: start, length }
     })
-    return this.#store.replay({ id, position, extents, ring: this.#ring })
+    const replayed = await this.#store.replay({ id, position, extents, ring: this.#ring, salvage })
+    return { ...replayed, whole: replayed.whole && offline === undefined }
   }
 
   /** Begins a new log. All of the old one is in tables. */
   async start(syncInterval: number, onWantZone: () => void): Promise<void> {
     await this.#eraseFlushed()
-    const zone = this.#shop.zones.take('log').id
+    const zone = this.#shop.home.zones.take('log').id
     const id = randomInt(1, 2 ** 48)
     this.#journal.log = { id, ended: false, zones: [zone], offset: 0, position: 0 }
     await this.#journal.record()
@@ -86,7 +92,7 @@ export class Log {
     if (!this.#running || !this.#mayTakeZone(unflushedBytes)) return false
     this.wantsZone = false
     const { log } = this.#journal
-    const zone = this.#shop.zones.take('log').id
+    const zone = this.#shop.home.zones.take('log').id
     this.#journal.log = { ...log, zones: [...log.zones, zone] }
     this.#shop.background(this.#journal.record().then(() => this.#store.addLogZone(zone)))
     return true
@@ -107,7 +113,7 @@ export class Log {
     this.#journal.log = { ...log, zones, offset: address % zoneCapacity, position }
     return () => {
       this.#store.releaseLog(position)
-      for (const zone of retired) this.#shop.resetZone(zone)
+      for (const zone of retired) this.#shop.home.resetZone(zone)
     }
   }
 
@@ -128,20 +134,21 @@ export class Log {
     const address = this.#device.native.bytesWritten()[IoClass.log] as number
     for (const [index, zone] of this.#journal.log.zones.entries()) {
       const start = (this.#retiredZones + index) * zoneCapacity
-      this.#shop.zones.setWritten(zone, clamp(address - start, 0, zoneCapacity))
+      this.#shop.home.zones.setWritten(zone, clamp(address - start, 0, zoneCapacity))
     }
   }
 
   get #ring(): RingFile {
-    return ringOf(this.#device, this.#uuid, this.#journal.log.id)
+    return ringOf(this.#device, this.#journal.uuid, this.#journal.log.id)
   }
 
   /** Beyond its own two, the log borrows zones while they are plenty, to save a small flush. */
   #mayTakeZone(unflushedBytes: number): boolean {
-    const { zones, space, sizes, ledger } = this.#shop
+    const { home, sizes } = this.#shop
+    const { zones, space } = home
     const { zoneCapacity, writeBufferSize } = sizes
     if (zones.held.log < LOG_ZONES) return zones.emptyCount > 0
-    const spare = space.capacity - zones.liveBytes - space.headroom(ledger.tree)
+    const spare = home.room - this.#shop.headroom() / this.#shop.tiers.length
     return (
       zones.held.log < LOG_ZONES + Math.ceil((3 * writeBufferSize) / zoneCapacity) &&
       space.emptyZones(false) > 1 &&
@@ -150,9 +157,13 @@ export class Log {
   }
 
   async #eraseFlushed(): Promise<void> {
-    const { zones } = this.#journal.log
-    // From the end, so that a crash meanwhile leaves no hole.
-    for (const zone of zones.toReversed()) await this.#shop.resetZone(zone)
+    const { zones, ended } = this.#journal.log
+    // If a power cut undid some of the resets, what is left would look like a log with holes.
+    if (!ended) {
+      this.#journal.log = { ...this.#journal.log, ended: true }
+      await this.#journal.record()
+    }
+    for (const zone of zones) await this.#shop.home.resetZone(zone)
     const { path, inSharedDirectory } = this.#ring
     // There, the name may since have been taken by another user.
     await (inSharedDirectory ? unlink(path).catch(() => {}) : unlessMissing(unlink(path)))

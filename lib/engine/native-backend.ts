@@ -1,8 +1,11 @@
 import { availableParallelism } from 'node:os'
-import { addon, type Codec, type NativeDevice, type NativeStore, ZoneCommand } from '../addon.js'
-import type { Extent, Table } from '../model/table.js'
+import { addon, type Codec, IoClass, type NativeMerge, type NativeStore } from '../addon.js'
+import type { KeyRange } from '../model/range.js'
+import type { Table } from '../model/table.js'
 import { runsOf, type Tree } from '../model/tree.js'
 import { clamp } from '../model/units.js'
+import { DeviceBackend } from './device-backend.js'
+import type { DeviceSet } from './devices.js'
 import type { Events } from './events.js'
 import type { Backend, Change, JobReport, Merge, MergeOrder } from './jobs/backend.js'
 import type { Reader } from './read/reader.js'
@@ -14,7 +17,7 @@ export interface TableFormat {
 }
 
 export interface NativeBackendParts {
-  readonly device: NativeDevice
+  readonly devices: DeviceSet
   readonly store: NativeStore
   readonly reader: Reader
   readonly format: TableFormat
@@ -23,55 +26,70 @@ export interface NativeBackendParts {
   persist(change: Change): Promise<void>
 }
 
+const IO_CLASSES = {
+  top: IoClass.compaction,
+  middle: IoClass.middleCompaction,
+  deep: IoClass.deepCompaction,
+}
+
 /** Carries out the scheduler's orders in the addon. */
-export class NativeBackend implements Backend {
-  readonly threads = clamp(availableParallelism() - 1, 2, 4)
+export class NativeBackend extends DeviceBackend implements Backend {
+  override readonly threads = clamp(availableParallelism() - 1, 2, 4)
   readonly #parts: NativeBackendParts
 
   constructor(parts: NativeBackendParts) {
+    super(parts.devices, parts.persist)
     this.#parts = parts
   }
 
-  now(): number {
-    return Math.max(0, Date.now())
-  }
-
-  startMerge(order: MergeOrder): Merge {
-    const { device, reader, format } = this.#parts
+  override startMerge(order: MergeOrder): Merge & Pick<NativeMerge, 'bytesOf'> {
+    const { devices, reader, format } = this.#parts
     const snapshots = reader.snapshots.sequences()
-    const merge = new addon.Merge(device, {
+    const merge = new addon.Merge(devices.home.native, {
       ...order,
       ...format,
       runs: order.runs.map(idsOf),
       snapshots,
+      ioClass: order.memtables > 0 ? IoClass.flush : IO_CLASSES[order.depth],
     })
     return {
+      purgedSequence: Math.min(order.durableSequence, snapshots[0] ?? Infinity),
       advance: (tableId) => reader.inFlight.track(merge.advance(tableId)),
       write: (tableId, from, to) => merge.write(tableId, from, to),
+      bytesOf: (tableId) => merge.bytesOf(tableId),
       drop: (tableId) => merge.drop(tableId),
       close: () => merge.close(),
     }
   }
 
-  copy(from: Extent, to: Extent): Promise<void> {
-    return this.#parts.device.copy(from, to)
+  override async rangeDeletes(
+    first: number,
+    last: number,
+  ): Promise<(KeyRange & { sequence: number })[]> {
+    const joined: { -readonly [Field in keyof KeyRange]: KeyRange[Field] }[] = []
+    const lastPiece = new Map<number, (typeof joined)[number]>()
+    for (const { lower, upper, sequences } of await this.#parts.store.copyRangeDeletes(
+      first,
+      last,
+    )) {
+      for (const sequence of sequences) {
+        const before = lastPiece.get(sequence)
+        const piece = { lower, upper, sequence }
+        if (before?.upper === lower) before.upper = upper
+        else {
+          lastPiece.set(sequence, piece)
+          joined.push(piece)
+        }
+      }
+    }
+    return joined as (KeyRange & { sequence: number })[]
   }
 
-  finishZone(zone: number): Promise<void> {
-    return this.#parts.device.manage(ZoneCommand.finish, zone)
-  }
-
-  resetZone(zone: number): Promise<void> {
-    return this.#parts.device.manage(ZoneCommand.reset, zone)
-  }
-
-  sync(zones: readonly number[]): Promise<void> {
-    return this.#parts.device.sync(zones)
-  }
-
-  async commit(change: Change, before: Tree, after: Tree): Promise<void> {
+  override async commit(change: Change, before: Tree, after: Tree): Promise<void> {
+    const { store, reader } = this.#parts
     this.install(change, before, after)
-    await Promise.all([this.#parts.persist(change), this.#parts.reader.inFlight.barrier()])
+    await Promise.all([super.commit(change, before, after), reader.inFlight.barrier()])
+    for (const range of change.retired) store.removeRangeDelete(range)
   }
 
   install(change: Pick<Change, 'added' | 'removed' | 'flushed'>, before: Tree, after: Tree): void {
@@ -87,7 +105,7 @@ export class NativeBackend implements Backend {
     })
   }
 
-  jobStarted(): (report: JobReport) => void {
+  override jobStarted(): (report: JobReport) => void {
     const start = performance.now()
     return (report) => this.#parts.events.jobEnded(report, performance.now() - start)
   }

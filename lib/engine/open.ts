@@ -6,32 +6,91 @@ import { openDevice } from '../device/open.js'
 import { doesNotExist } from '../device/open-errors.js'
 import { corruption, StoreError } from '../errors.js'
 import type { ZoneReport } from '../model/geometry.js'
+import { findContents } from './contents.js'
+import { DeviceSet } from './devices.js'
 import { Engine } from './engine.js'
 import { chooseAnchors, createManifest } from './manifest/create.js'
+import type { Origin } from './manifest/edit.js'
 import { type Manifest, readManifest } from './manifest/read.js'
-import { surveyZones, tidyZones } from './recovery.js'
+import { type Surveyed, surveyZones, tidyZones } from './recovery.js'
 import type { Settings } from './settings.js'
 import { checkGeometry } from './zones/budget.js'
+import { ZoneMap } from './zones/zone-map.js'
 
-export async function openEngine(location: string, settings: Settings): Promise<Engine> {
-  const device = await openDevice(location, { ...settings, checkGeometry })
+export interface FoundStore {
+  readonly manifest: Manifest
+  readonly reports: ZoneReport[]
+}
+
+/** A store whose devices are open and accounted for. */
+export interface Mounted extends FoundStore {
+  readonly devices: DeviceSet
+  readonly maps: ZoneMap[]
+  /** Why it could not be made ready for writes. */
+  readonly failure?: unknown
+}
+
+export async function openEngine(location: string, given: Settings): Promise<Engine> {
+  const member = given.governor?.admit(location, given.quota)
+  const settings = { ...given, wrappers: { ...given.wrappers, member: member?.native } }
+  const devices = new DeviceSet(await openDevice(location, { ...settings, checkGeometry }))
   try {
-    const { manifest, reports } = await findOrCreateStore(device, settings)
-    const zones = surveyZones(device, reports, manifest)
-    if (!settings.readOnly) await tidyZones(device, manifest, zones)
-    const engine = new Engine(device, settings, manifest, zones)
-    await engine.start(reports)
+    const found = await findOrCreateStore(devices.home, settings)
+    refuseUnlessWhole(location, found.manifest.origin)
+    const engine = new Engine(await mount(devices, found, settings), settings, member)
+    await engine.start()
     return engine
   } catch (error) {
-    device.native.close()
+    devices.close()
     throw error
   }
 }
 
-async function findOrCreateStore(
+export async function mount(
+  devices: DeviceSet,
+  found: FoundStore,
+  settings: Settings,
+): Promise<Mounted> {
+  const { manifest, reports } = found
+  const { superblock, zones: chain } = manifest.generation
+  if (devices.tiers.length === 0) await devices.openTiers(superblock.uuid, manifest.tiers, settings)
+  const home = {
+    number: 0,
+    device: devices.home,
+    reports,
+    metadataZones: [...superblock.anchors, ...chain],
+  }
+  const surveys = [home, ...devices.tiers].map((surveyed: Surveyed) => ({
+    surveyed,
+    zones: surveyZones(surveyed, manifest),
+  }))
+
+  const maps: ZoneMap[] = []
+  let failure: unknown
+  for (const { surveyed, zones } of surveys) {
+    if (!settings.readOnly && !failure)
+      failure = await tidyZones(surveyed, zones).catch((error) => error)
+    const map = new ZoneMap(surveyed.device.geometry, zones, surveyed.number)
+    map.setFreeDisk(await surveyed.device.freeDisk())
+    maps.push(map)
+  }
+  return { ...found, devices, maps, failure }
+}
+
+export function refuseUnlessWhole(location: string, { condition, backupOf }: Origin): void {
+  if (condition === 'whole') return
+  const what = condition === 'being repaired' ? 'repair' : backupOf ? 'backup' : 'restore'
+  throw new StoreError(
+    'ZONE_FORMAT',
+    `${location} holds an interrupted ${what}. Run the ${what} again.`,
+  )
+}
+
+export async function findOrCreateStore(
   device: Device,
   settings: Settings,
-): Promise<{ manifest: Manifest; reports: ZoneReport[] }> {
+  origin?: Origin,
+): Promise<FoundStore> {
   const { location } = device
   const reports = await device.report()
   const manifest = await readManifest(device, reports)
@@ -40,11 +99,22 @@ async function findOrCreateStore(
     throw new StoreError('LEVEL_IO_ERROR', `The store at ${location} already exists. ${remedy}`)
   }
   if (manifest) return { manifest, reports }
+
+  const { kind, description } = await findContents(device, reports)
+  if (kind === 'tier') {
+    throw new StoreError(
+      'ZONE_FORMAT',
+      `${location} is ${description}. Open that store, with this in \`tiers\`.`,
+    )
+  }
   if (device.kind === 'kernel') {
     throw new StoreError(
       'ZONE_FORMAT',
-      `${location} holds no store, or has lost its manifest. To make a new store there, run ` +
-        `\`zone-level format ${location}\` or call ZoneLevel.format().`,
+      `${location} is not formatted: it holds ${kind === 'store' ? 'a store without its manifest' : description}. ` +
+        `To make a new store there, run \`zone-level format ${location}\` or call ZoneLevel.format().` +
+        (kind === 'nothing' || kind === 'foreign'
+          ? ''
+          : ' To save an old one, run `zone-level repair`.'),
     )
   }
 
@@ -54,7 +124,7 @@ async function findOrCreateStore(
     throw doesNotExist(location, 'Its creation was interrupted. Open it once with createIfMissing.')
   }
   if (reports.length > 0) await device.native.manage(ZoneCommand.reset, anchors[0])
-  await createManifest(device, anchors)
+  await createManifest(device, anchors, origin)
   return findOrCreateStore(device, { ...settings, errorIfExists: false, createIfMissing: false })
 }
 

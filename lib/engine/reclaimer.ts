@@ -1,42 +1,48 @@
 import { clearTimeout, setTimeout } from 'node:timers'
-import { LATEST, type NativeStore } from '../addon.js'
-import { treeBytes } from '../model/tree.js'
-import type { Scheduler } from './jobs/scheduler.js'
+import { LATEST } from '../addon.js'
+import type { KeyRange } from '../model/range.js'
+import { expiresWhole, type Table } from '../model/table.js'
+import { runsOf, tablesOf, treeBytes } from '../model/tree.js'
+import { clamp } from '../model/units.js'
+import type { Engine } from './engine.js'
+import { RangeCompaction } from './jobs/range-compaction.js'
 import type { Tidiness } from './jobs/victim.js'
-import type { Reader } from './read/reader.js'
-import type { Memtables } from './write/memtables.js'
+import { Pruner } from './pruner.js'
 import { LOG_ZONES } from './zones/budget.js'
 
 const CHECK_INTERVAL_MS = 2000
-/** Sampling reads from the device, so it gets about this share of the time at most. */
-const SAMPLING_DUTY = 0.01
+/** The clock may be set forward meanwhile. */
+const LONGEST_WAIT_MS = 600_000
+/** Looking reads from the device, so it gets about this share of the time at most. */
+const LOOKING_DUTY = 0.01
+/** Range deletes live in memory and in the manifest. With more, compaction puts them to rest. */
+const MAX_RANGE_DELETES = 250_000
+export const ALL_KEYS: KeyRange = { lower: '', upper: undefined }
 
 /**
- * Brings back the space of overwritten and deleted data that compaction would not reach by itself.
- * Policies go by sizes, and a few small deletes can kill any amount. So this samples the tables.
+ * Brings back the space of overwritten, deleted and expired data that compaction would not reach by
+ * itself. Policies go by sizes, and a few small deletes can kill any amount. So this samples.
  */
 export class Reclaimer {
-  readonly #store: NativeStore
-  readonly #scheduler: Scheduler
-  readonly #memtables: Memtables
-  readonly #reader: Reader
+  readonly #engine: Engine
+  readonly #pruner: Pruner
   #timer: NodeJS.Timeout | undefined
+  #timerIsSoon = false
   #changedSinceCheck = false
   #intervalMs = CHECK_INTERVAL_MS
   #stopped = false
   #last: Promise<void> = Promise.resolve()
+  #lastPruning: Promise<void> = Promise.resolve()
 
-  constructor(store: NativeStore, scheduler: Scheduler, memtables: Memtables, reader: Reader) {
-    this.#store = store
-    this.#scheduler = scheduler
-    this.#memtables = memtables
-    this.#reader = reader
+  constructor(engine: Engine) {
+    this.#engine = engine
+    this.#pruner = new Pruner(engine.scheduler, engine.reader.snapshots)
   }
 
   /** Says that data may have died. */
   notice(): void {
     this.#changedSinceCheck = true
-    if (!this.#timer) this.#schedule()
+    if (!this.#timerIsSoon) this.#schedule(0)
   }
 
   /** Compacts and cleans as far as `tidiness` asks. */
@@ -46,6 +52,24 @@ export class Reclaimer {
     return run
   }
 
+  /** Flushes, and drops what needs no compaction to go. */
+  async prune(): Promise<void> {
+    await this.#engine.memtables.flush()
+    await this.#prune()
+  }
+
+  /** Drops all that no reader can see of a range. */
+  async compact(range: KeyRange, spared: (table: Table) => boolean = () => false): Promise<void> {
+    const { store, scheduler } = this.#engine
+    const sequence = store.sequence()
+    await this.prune()
+    const hasGarbage = (table: Table): boolean =>
+      this.#pruner.partlyCleared.has(table.id) ||
+      (table.expiring > 0 && table.firstExpiry <= Date.now() && !spared(table))
+    await scheduler.compactRange(new RangeCompaction(range, sequence, hasGarbage))
+    await this.#prune()
+  }
+
   /** Resolves when it has let go of the store. The scheduler must have stopped compacting. */
   stop(): Promise<void> {
     this.#stopped = true
@@ -53,44 +77,90 @@ export class Reclaimer {
     return this.#last
   }
 
-  #schedule(): void {
+  #prune(): Promise<void> {
+    const run = this.#lastPruning.then(() => this.#pruner.prune())
+    this.#lastPruning = run.catch(() => {})
+    return run
+  }
+
+  #schedule(waitMs: number): void {
     if (this.#stopped) return
-    this.#timer = setTimeout(async () => {
+    clearTimeout(this.#timer)
+    this.#timerIsSoon = waitMs <= this.#intervalMs
+    const check = async (): Promise<void> => {
       const busy = this.#changedSinceCheck
       this.#changedSinceCheck = false
+      this.#timerIsSoon = true
       // A failure is the store's, and is reported to writers.
       await this.reclaim(busy ? 'busy' : 'idle').catch(() => {})
-      this.#timer = undefined
-      if (busy || this.#changedSinceCheck) this.#schedule()
-    }, this.#intervalMs).unref()
+      this.#timerIsSoon = false
+      const next = busy || this.#changedSinceCheck ? 0 : this.#untilNextExpiry()
+      if (next < Infinity) this.#schedule(next)
+    }
+    this.#timer = setTimeout(check, clamp(waitMs, this.#intervalMs, LONGEST_WAIT_MS)).unref()
   }
 
   async #reclaim(tidiness: Tidiness): Promise<void> {
-    const scheduler = this.#scheduler
-    const { zones } = scheduler.shop
+    const { scheduler, memtables } = this.#engine
+    const { zones } = scheduler.shop.home
     if (this.#stopped) return
+    await this.#engine.measureDisks()
     const logIsLong = zones.geometry.growable && zones.held.log > LOG_ZONES
-    if (tidiness === 'thorough' || (tidiness === 'idle' && logIsLong)) await this.#memtables.flush()
+    const isStale = logIsLong || memtables.hasRangeDeletes || memtables.firstExpiry <= Date.now()
+    if (tidiness === 'thorough' || (tidiness === 'idle' && isStale)) await memtables.flush()
     if (tidiness !== 'busy') await scheduler.settled()
-    if (!this.#stopped && (await this.#hasGarbage(tidiness)) && !this.#stopped) {
-      await this.#memtables.flush()
-      await scheduler.compactRange('', undefined, this.#store.sequence())
+    if (this.#stopped) return
+
+    const start = performance.now()
+    const spared = tidiness === 'thorough' ? () => false : expiresSoon
+    await this.#prune()
+    let hasGarbage = await this.#hasGarbage(tidiness, spared)
+    this.#intervalMs = Math.max(CHECK_INTERVAL_MS, (performance.now() - start) / LOOKING_DUTY)
+    if (hasGarbage && memtables.hasRangeDeletes) {
+      await this.prune()
+      hasGarbage = await this.#hasGarbage(tidiness, spared)
     }
+    if (hasGarbage && !this.#stopped) await this.compact(ALL_KEYS, spared)
     if (tidiness !== 'busy') await scheduler.settled(tidiness)
   }
 
-  async #hasGarbage(tidiness: Tidiness): Promise<boolean> {
-    const { zones, sizes, ledger } = this.#scheduler.shop
+  async #hasGarbage(tidiness: Tidiness, spared: (table: Table) => boolean): Promise<boolean> {
+    const { scheduler, reader, store } = this.#engine
+    const { home, sizes, ledger } = scheduler.shop
     const bytes = treeBytes(ledger.tree)
     const least = tidiness === 'thorough' ? 0 : Math.min(sizes.tableSize, sizes.zoneCapacity) / 4
-    if (bytes <= least) return false
+    const [oldest = LATEST] = reader.snapshots.sequences()
+    if (ledger.rangeDeletes.size > MAX_RANGE_DELETES && oldest === LATEST) return true
+    if (bytes <= least || this.#stopped) return false
 
-    const start = performance.now()
-    const [oldest = LATEST] = this.#reader.snapshots.sequences()
-    const share = await this.#reader.inFlight.track(this.#store.estimateGarbage(oldest))
-    this.#intervalMs = Math.max(CHECK_INTERVAL_MS, (performance.now() - start) / SAMPLING_DUTY)
+    const left = this.#tables()
+      .filter(spared)
+      .map(({ id }) => id)
+      .sort((a, b) => a - b)
+    const share = await reader.inFlight.track(store.estimateGarbage(oldest, left))
     // On a device of its own, the store gains nothing from free space that would pay for the wear.
-    const limit = { busy: 0.5, idle: zones.geometry.growable ? 0.12 : 0.33, thorough: 0.01 }
+    const limit = { busy: 0.5, idle: home.zones.geometry.growable ? 0.12 : 0.33, thorough: 0.01 }
     return share > limit[tidiness] && share * bytes > least
   }
+
+  #untilNextExpiry(): number {
+    const now = Date.now()
+    let wait = this.#engine.memtables.firstExpiry - now
+    for (const { firstExpiry, lastExpiry } of this.#tables()) {
+      if (lastExpiry <= now) continue
+      const step = Math.max(firstExpiry - now, (lastExpiry - firstExpiry) / 16)
+      wait = Math.min(wait, step, lastExpiry - now)
+    }
+    return wait
+  }
+
+  #tables(): Table[] {
+    return tablesOf(runsOf(this.#engine.scheduler.shop.ledger.tree))
+  }
+}
+
+/** Waiting a little longer will drop such a table with no rewriting. */
+function expiresSoon(table: Table): boolean {
+  const left = table.lastExpiry - Date.now()
+  return expiresWhole(table) && left > 0 && left < table.firstExpiry - table.flushedAt
 }

@@ -1,7 +1,15 @@
-import type { EmulatorOptions } from '../device/device.js'
+import type { EmulatorOptions, Wrappers } from '../device/device.js'
 import type { WantedSizes } from '../model/sizes.js'
+import type { Quota } from '../policy/pacing/shares.js'
 import type { Policies } from '../policy/policies.js'
+import type { Governor } from './governor/governor.js'
 import type { TableFormat } from './native-backend.js'
+
+export interface TierSettings {
+  readonly location: string
+  readonly emulator: EmulatorOptions
+  readonly wrappers: Wrappers
+}
 
 /** The options of one opening, checked and with their defaults. */
 export interface Settings {
@@ -12,7 +20,14 @@ export interface Settings {
   readonly maxOpenFiles: number
   readonly cacheSize: number
   readonly syncInterval: number
+  /** Of a put that gives none. */
+  readonly ttl: number
   readonly sizes: WantedSizes
   readonly format: TableFormat
   readonly policies: Policies
+  readonly tiers: readonly TierSettings[]
+  readonly flashCache: { readonly location: string; readonly size: number | undefined } | undefined
+  readonly governor: Governor | undefined
+  readonly quota: Quota
+  readonly wrappers: Wrappers
 }

@@ -1,6 +1,7 @@
-import { IoClass } from '../addon.js'
 import { deadBytesIn, type Zone, type ZoneUse } from '../model/zone.js'
 import type { Engine } from './engine.js'
+import type { ByteCounts } from './manifest/edit.js'
+import type { Tier } from './zones/tier.js'
 
 /** Sizes are in bytes. Counts run from when the store was opened. */
 export interface Stats {
@@ -14,6 +15,8 @@ export interface Stats {
     metadata: number
     device: number
   }
+  /** As `bytes`, since the store was made. A crash loses the counts since the last flush. */
+  lifetime: Stats['bytes']
   /**
    * `live` is in tables, `reclaimable` is dead and awaits a reset, and `free` is what puts can still
    * take. The rest of `capacity` is held back. Without a zone count, the disk is the real limit.
@@ -25,12 +28,23 @@ export interface Stats {
   zones: { resets: number; resetsWithoutCopy: number; finishedBytes: number }
   jobs: { flushes: number; compactions: number; cleanings: number; manifestRollovers: number }
   cache: { hits: number; misses: number; used: number }
+  flashCache: { hits: number; misses: number; used: number }
+  /** The store's own, then its tiers. `bytes`, `space` and `zones` above are their sums. */
+  devices: {
+    location: string
+    capacity: number
+    live: number
+    reclaimable: number
+    written: number
+  }[]
   /** `probes` are filters that were asked, and `passes` those that led to a table being searched. */
   bloom: { lookups: number; probes: number; passes: number }
   levels: { runs: number; tables: number; bytes: number }[]
 }
 
 export interface ZoneInfo {
+  /** Its position in `stats().devices`. */
+  device: number
   id: number
   state: Zone['state']
   /** Null for a zone that holds nothing. */
@@ -45,36 +59,39 @@ export interface ZoneInfo {
 }
 
 export function statsOf(engine: Engine): Stats {
-  const { zones, writer, ledger, sizes } = engine.scheduler.shop
-  const written = engine.device.native.bytesWritten()
-  const bytes = (ioClass: IoClass): number => written[ioClass] as number
+  const { shop } = engine.scheduler
+  const capacityOf = ({ zones }: Tier): number => zones.usableCount * zones.geometry.zoneCapacity
   const reads = engine.store.readStats()
   return {
-    bytes: {
-      user: engine.writer.userBytes,
-      log: bytes(IoClass.log),
-      flush: bytes(IoClass.flush),
-      compaction: bytes(IoClass.compaction),
-      cleaning: bytes(IoClass.cleaning),
-      metadata: bytes(IoClass.metadata),
-      device: written.reduce((sum, count) => sum + count, 0),
-    },
+    bytes: withTotal(engine.journal.countWritten()),
+    lifetime: withTotal(engine.journal.lifetime),
     space: {
-      capacity: zones.usableCount * sizes.zoneCapacity,
-      live: zones.liveBytes,
-      reclaimable: zones.deadBytes,
+      capacity: shop.sum(capacityOf),
+      live: shop.sum(({ zones }) => zones.liveBytes),
+      reclaimable: shop.sum(({ zones }) => zones.deadBytes),
       free: Math.floor(engine.admission.free),
     },
     stalls: { ...engine.events.stalls, pacedMs: engine.writer.pacer.pacedMs },
     zones: {
-      resets: writer.resets,
-      resetsWithoutCopy: writer.resetsWithoutCopy,
-      finishedBytes: writer.finishedBytes,
+      resets: shop.sum(({ writer }) => writer.resets),
+      resetsWithoutCopy: shop.sum(({ writer }) => writer.resetsWithoutCopy),
+      finishedBytes: shop.sum(({ writer }) => writer.finishedBytes),
     },
     jobs: { ...engine.events.jobs, manifestRollovers: engine.journal.manifest.rollovers },
     cache: { hits: reads.cacheHits, misses: reads.cacheMisses, used: reads.cacheUsed },
+    flashCache: { hits: reads.flashHits, misses: reads.flashMisses, used: reads.flashUsed },
+    devices: shop.tiers.map((tier) => ({
+      location: engine.devices.get(tier.zones.device).location,
+      capacity: capacityOf(tier),
+      live: tier.zones.liveBytes,
+      reclaimable: tier.zones.deadBytes,
+      written: engine.devices
+        .get(tier.zones.device)
+        .native.bytesWritten()
+        .reduce((sum, bytes) => sum + bytes),
+    })),
     bloom: { lookups: reads.lookups, probes: reads.filterProbes, passes: reads.tableReads },
-    levels: ledger.tree.levels.map(({ runs, bytes }) => ({
+    levels: shop.ledger.tree.levels.map(({ runs, bytes }) => ({
       runs: runs.length,
       tables: runs.reduce((count, run) => count + run.tables.length, 0),
       bytes,
@@ -82,15 +99,23 @@ export function statsOf(engine: Engine): Stats {
   }
 }
 
+function withTotal({ user, ...written }: ByteCounts): Stats['bytes'] {
+  return { user, ...written, device: Object.values(written).reduce((sum, bytes) => sum + bytes) }
+}
+
 /** Of a growable device, the zones up to the last that was ever used. */
 export function zonesOf(engine: Engine): ZoneInfo[] {
-  const { zones } = engine.scheduler.shop
   engine.log.countWritten()
+  return engine.scheduler.shop.tiers.flatMap(zonesOfTier)
+}
+
+function zonesOfTier({ zones }: Tier, device: number): ZoneInfo[] {
   const length = zones.geometry.growable ? zones.all.length : zones.geometry.zones
   return Array.from({ length }, (_, id) => {
     const zone = zones.get(id)
     const { capacity, written, resets } = zone
     return {
+      device,
       id,
       state: zone.state === 'open' && written === 0 ? 'empty' : zone.state,
       holds: zone.use ?? null,

@@ -1,21 +1,23 @@
 import { AbstractChainedBatch } from 'abstract-level'
 import type { Data } from '../engine/data.js'
+import type { Engine } from '../engine/engine.js'
 import { PackedBatch } from '../engine/write/packed-batch.js'
-import type { Writer } from '../engine/write/writer.js'
-import type { WriteOptions } from './options.js'
+import { badOption } from '../errors.js'
+import type { ExpiryOptions, WriteOptions } from './options.js'
+import { durabilityOf, expiryOf } from './write-options.js'
 
 /** Packs each operation as it is added, which also copies it. */
 export class ZoneChainedBatch<Database, K, V> extends AbstractChainedBatch<Database, K, V> {
-  readonly #writer: Writer
+  readonly #engine: Engine
   #batch = new PackedBatch()
 
-  constructor(db: Database, writer: Writer) {
+  constructor(db: Database, engine: Engine) {
     super(db)
-    this.#writer = writer
+    this.#engine = engine
   }
 
-  _put(key: Data, value: Data): void {
-    this.#batch.put(key, value)
+  _put(key: Data, value: Data, { ttl }: ExpiryOptions): void {
+    this.#batch.put(key, value, expiryOf(ttl, this.#engine.settings.ttl))
   }
 
   _del(key: Data): void {
@@ -26,8 +28,10 @@ export class ZoneChainedBatch<Database, K, V> extends AbstractChainedBatch<Datab
     this.#batch.clear()
   }
 
-  async _write({ sync }: WriteOptions): Promise<void> {
-    await this.#writer.write(this.#batch, Boolean(sync))
+  async _write(options: WriteOptions & ExpiryOptions): Promise<void> {
+    if (options.ttl !== undefined)
+      throw badOption('ttl', "given to a chained batch's put()", options.ttl)
+    await this.#engine.writer.write(this.#batch, durabilityOf(options))
   }
 
   async _close(): Promise<void> {

@@ -1,24 +1,25 @@
 import { Codec } from '../addon.js'
+import { checkBoolean, checkFields, checkInteger, checkPath, checkPositive } from '../checks.js'
+import { WRAPPERS, type Wrappers } from '../device/device.js'
 import { checkEmulatorOptions } from '../device/emulator-options.js'
-import type { Settings } from '../engine/settings.js'
+import { MIN_FLASH_CACHE_SIZE } from '../engine/flash-cache.js'
+import type { Settings, TierSettings } from '../engine/settings.js'
 import { badOption, StoreError } from '../errors.js'
 import { MIN_TABLE_SIZE, MIN_WRITE_BUFFER_SIZE } from '../model/sizes.js'
 import { GiB, MiB } from '../model/units.js'
-import type { CleaningPolicy } from '../policy/cleaning/policy.js'
-import {
-  CLEANING_POLICIES,
-  COMPACTION_POLICIES,
-  DEFAULT_POLICIES,
-  PLACEMENT_POLICIES,
-  type Policies,
-} from '../policy/policies.js'
+import type { Quota } from '../policy/pacing/shares.js'
+import { checkPolicies } from './check-policies.js'
+import { IoGovernor } from './io-governor.js'
 import type { OpenOptions } from './options.js'
+import { checkTtl } from './write-options.js'
+
+const MAX_TIERS = 7
 
 const NAMES = [
   ...['cacheSize', 'writeBufferSize', 'maxFileSize', 'blockSize', 'blockRestartInterval'],
   ...['compression', 'emulator', 'maxOpenFiles', 'compaction', 'placement', 'cleaning'],
   ...['syncInterval', 'readOnly', 'multithreading', 'createIfMissing', 'errorIfExists'],
-  ...['keyEncoding', 'valueEncoding', 'passive'],
+  ...['keyEncoding', 'valueEncoding', 'passive', 'tiers', 'flashCache', 'governor', 'quota', 'ttl'],
 ]
 const CODECS = new Map<unknown, Codec>([
   [undefined, Codec.lz4],
@@ -41,6 +42,10 @@ export function checkOptions(options: OpenOptions): Settings {
     throw badOption('compression', "true, false, 'lz4' or 'zstd'", options.compression)
   }
   checkBoolean('multithreading', options.multithreading)
+  const governor = IoGovernor.unwrap(options.governor)
+  if (governor?.cacheSize !== undefined && options.cacheSize !== undefined) {
+    throw badOption('cacheSize', "left out, since the governor's cache is used", options.cacheSize)
+  }
   return {
     createIfMissing: options.createIfMissing !== false,
     errorIfExists: Boolean(options.errorIfExists),
@@ -58,63 +63,63 @@ export function checkOptions(options: OpenOptions): Settings {
       blockSize: integer('blockSize', 1, 64 * MiB) ?? 4096,
       restartInterval: integer('blockRestartInterval', 1, 2 ** 20) ?? 16,
     },
-    policies: {
-      compaction: checkPolicy('compaction', options.compaction, COMPACTION_POLICIES, 'pick'),
-      placement: checkPolicy('placement', options.placement, PLACEMENT_POLICIES, 'place'),
-      cleaning: checkThresholds(
-        checkPolicy('cleaning', options.cleaning, CLEANING_POLICIES, 'pickVictim'),
-      ),
-    },
+    policies: checkPolicies(options),
+    ttl: checkTtl(options.ttl) ?? Infinity,
+    tiers: checkTiers(options.tiers),
+    flashCache: checkFlashCache(options),
+    governor,
+    quota: checkQuota(options),
+    wrappers: wrappersOf(options),
   }
 }
 
-export function checkInteger(
-  name: string,
-  given: unknown,
-  lowest: number,
-  highest: number,
-): number | undefined {
-  if (given === undefined) return undefined
-  if (Number.isInteger(given) && Number(given) >= lowest && Number(given) <= highest) {
-    return Number(given)
-  }
-  throw badOption(name, `an integer from ${lowest} to ${highest}`, given)
+function wrappersOf(options: object): Wrappers {
+  return (options as { [WRAPPERS]?: Wrappers })[WRAPPERS] ?? {}
 }
 
-export function checkBoolean(name: string, given: unknown): boolean {
-  if (given === undefined || typeof given === 'boolean') return given === true
-  throw badOption(name, 'true or false', given)
+function checkTiers(given: unknown = []): TierSettings[] {
+  if (!Array.isArray(given) || given.length > MAX_TIERS) {
+    throw badOption('tiers', `an array of at most ${MAX_TIERS} objects with a location`, given)
+  }
+  return Array.from(given, (tier, index) => {
+    const { location, emulator } = checkFields(`tiers[${index}]`, tier, ['location', 'emulator'])
+    return {
+      location: checkPath(`tiers[${index}].location`, location),
+      emulator: checkEmulatorOptions(emulator),
+      wrappers: wrappersOf(tier),
+    }
+  })
 }
 
-function checkPolicy<Kind extends keyof Policies>(
-  kind: Kind,
-  given: unknown,
-  known: Record<string, Policies[Kind]>,
-  method: keyof Policies[Kind] & string,
-): Policies[Kind] {
-  if (given === undefined) return DEFAULT_POLICIES[kind]
-  const policy = typeof given === 'string' && Object.hasOwn(known, given) ? known[given] : given
-  if (typeof (policy as Policies[Kind] | null)?.[method] === 'function') {
-    return policy as Policies[Kind]
+function checkFlashCache({ flashCache, readOnly }: OpenOptions): Settings['flashCache'] {
+  if (flashCache === undefined) return undefined
+  if (readOnly)
+    throw badOption('flashCache', 'left out with readOnly, which writes nothing', flashCache)
+  const { location, size } = checkFields('flashCache', flashCache, ['location', 'size'])
+  return {
+    location: checkPath('flashCache.location', location),
+    size: checkInteger('flashCache.size', size, MIN_FLASH_CACHE_SIZE, 2 ** 44),
   }
-  const names = Object.keys(known).map((name) => `'${name}'`)
-  throw badOption(kind, `${names.join(', ')} or an object with a ${method}() method`, given)
 }
 
-function checkThresholds(policy: CleaningPolicy): CleaningPolicy {
-  const { start = 0, stop = start } = policy
-  const isShare = (value: unknown): boolean => typeof value === 'number' && value >= 0 && value < 1
-  if (!isShare(start)) throw badOption('cleaning.start', 'at least 0 and below 1', start)
-  if (!isShare(stop) || stop < start) {
-    throw badOption('cleaning.stop', `at least start (${start}) and below 1`, stop)
+function checkQuota({ quota, governor }: OpenOptions): Quota {
+  if (quota === undefined) return {}
+  if (!governor) throw badOption('quota', 'left out unless there is a governor', quota)
+  const given = checkFields('quota', quota, ['readBytesPerSecond', 'writeBytesPerSecond'])
+  return {
+    readBytesPerSecond: checkPositive('quota.readBytesPerSecond', given.readBytesPerSecond),
+    writeBytesPerSecond: checkPositive('quota.writeBytesPerSecond', given.writeBytesPerSecond),
   }
-  return policy
 }
 
 /** Level passes unknown options on to hooks and plugins, so only a near miss of ours is an error. */
 function refuseMisspellings(options: object): void {
   for (const given of Object.keys(options)) {
-    const meant = NAMES.includes(given) ? undefined : NAMES.find((name) => isNear(given, name))
+    // Too many words are near a short one.
+    const meant =
+      NAMES.includes(given) || given.length < 4
+        ? undefined
+        : NAMES.find((name) => isNear(given, name))
     if (meant) {
       throw new StoreError('LEVEL_NOT_SUPPORTED', `There is no option '${given}'. Use '${meant}'.`)
     }

@@ -5,23 +5,38 @@ import type { Engine } from '../engine/engine.js'
 import { openEngine } from '../engine/open.js'
 import type { ReadOptions as EngineReadOptions } from '../engine/read/reader.js'
 import type { ValueForm } from '../engine/read/values.js'
+import { clear } from '../engine/write/clear.js'
 import { PackedBatch } from '../engine/write/packed-batch.js'
-import { StoreError } from '../errors.js'
-import { KiB } from '../model/units.js'
+import { notOpen } from '../errors.js'
 import { ZoneChainedBatch } from './chained-batch.js'
 import { checkOptions } from './check-options.js'
 import { EntryIterator, KeyIterator, ValueIterator } from './iterators.js'
-import type { DatabaseOptions, OpenOptions, ReadOptions, WriteOptions } from './options.js'
+import type {
+  DatabaseOptions,
+  ExpiryOptions,
+  OpenOptions,
+  ReadOptions,
+  WriteOptions,
+} from './options.js'
 import type { EncodedIteratorOptions } from './pager.js'
 import { type EncodedRange, rangeOf } from './range.js'
 import { ZoneSnapshot } from './snapshot.js'
+import { durabilityOf, expiryOf } from './write-options.js'
 
 interface EncodedReadOptions extends ReadOptions {
   valueEncoding?: string
   snapshot?: unknown
 }
 
-type EncodedOperation = { type: 'put'; key: Data; value: Data } | { type: 'del'; key: Data }
+export type EncodedOperation =
+  ({ type: 'put'; key: Data; value: Data } & ExpiryOptions) | { type: 'del'; key: Data }
+
+/** In a batch's options, what takes the packed batch in place of the writer. */
+export const COMMIT: unique symbol = Symbol('commit')
+
+export interface BatchOptions extends WriteOptions {
+  [COMMIT]?: (batch: PackedBatch) => Promise<void> | undefined
+}
 
 const MANIFEST = {
   encodings: { buffer: true, utf8: true, view: true },
@@ -35,7 +50,19 @@ const MANIFEST = {
 }
 
 /** A write copies its batch within the call, so one serves every store of the thread. */
-const batch = new PackedBatch()
+let spareBatch: PackedBatch | undefined = new PackedBatch()
+
+/** An encoding may itself write, so the batch is away while it is in use. */
+export function takeBatch(): PackedBatch {
+  const batch = spareBatch ?? new PackedBatch()
+  spareBatch = undefined
+  return batch
+}
+
+export function returnBatch(batch: PackedBatch): void {
+  batch.clear()
+  spareBatch = batch
+}
 
 export class Database<K, V> extends AbstractLevel<string | Buffer | Uint8Array, K, V> {
   /** A directory, or a zoned block device. */
@@ -53,7 +80,7 @@ export class Database<K, V> extends AbstractLevel<string | Buffer | Uint8Array, 
   /** @internal Throws unless the database is open. */
   protected get engine(): Engine {
     if (this.#engine && this.status === 'open') return this.#engine
-    throw new StoreError('LEVEL_DATABASE_NOT_OPEN', 'Database is not open')
+    throw notOpen()
   }
 
   /** @internal */
@@ -95,12 +122,14 @@ export class Database<K, V> extends AbstractLevel<string | Buffer | Uint8Array, 
   }
 
   /** @internal */
-  _put(key: Data, value: Data, { sync }: WriteOptions): unknown {
+  _put(key: Data, value: Data, options: WriteOptions & ExpiryOptions): unknown {
+    const { writer, settings } = this.engine
+    const batch = takeBatch()
     try {
-      batch.put(key, value)
-      return this.engine.writer.write(batch, Boolean(sync))
+      batch.put(key, value, expiryOf(options.ttl, settings.ttl))
+      return writer.write(batch, durabilityOf(options))
     } finally {
-      batch.clear()
+      returnBatch(batch)
     }
   }
 
@@ -110,33 +139,35 @@ export class Database<K, V> extends AbstractLevel<string | Buffer | Uint8Array, 
   }
 
   /** @internal */
-  _batch(operations: EncodedOperation[], { sync }: WriteOptions): unknown {
+  _batch(operations: readonly EncodedOperation[], options: BatchOptions): unknown {
+    const { writer, settings } = this.engine
+    const batch = takeBatch()
     try {
       for (const operation of operations) {
-        if (operation.type === 'put') batch.put(operation.key, operation.value)
-        else batch.del(operation.key)
+        if (operation.type === 'del') batch.del(operation.key)
+        else batch.put(operation.key, operation.value, expiryOf(operation.ttl, settings.ttl))
       }
-      return this.engine.writer.write(batch, Boolean(sync))
+      const commit = options[COMMIT]
+      return commit ? commit(batch) : writer.write(batch, durabilityOf(options))
     } finally {
-      batch.clear()
+      returnBatch(batch)
     }
   }
 
   /** @internal */
   _chainedBatch(): unknown {
-    return new ZoneChainedBatch(this, this.engine.writer)
+    return new ZoneChainedBatch(this, this.engine)
   }
 
   /** @internal */
-  _clear(options: EncodedRange & WriteOptions): Promise<void> {
+  _clear(options: EncodedRange & WriteOptions): unknown {
     const { engine } = this
-    const { reverse, limit, snapshot, sync } = options
-    const range = { ...rangeOf(options), reverse, keys: true, values: false }
-    return engine.clear(
-      ZoneSnapshot.unwrap(snapshot, engine),
-      { ...range, fillCache: false, pageBytes: 64 * KiB },
-      limit < 0 ? Number.POSITIVE_INFINITY : limit,
-      Boolean(sync),
+    const snapshot = ZoneSnapshot.unwrap(options.snapshot, engine)
+    const limit = options.limit < 0 ? Infinity : options.limit
+    return clear(
+      engine,
+      { ...rangeOf(options), reverse: options.reverse, limit, snapshot },
+      durabilityOf(options),
     )
   }
 

@@ -1,13 +1,21 @@
 import type { AbstractDatabaseOptions, AbstractOpenOptions } from 'abstract-level'
 import type { EmulatorOptions } from '../device/device.js'
-import type { CleaningPolicy } from '../policy/cleaning/policy.js'
-import type { CompactionPolicy } from '../policy/compaction/policy.js'
-import type { PlacementPolicy } from '../policy/placement/policy.js'
-import type {
-  CLEANING_POLICIES,
-  COMPACTION_POLICIES,
-  PLACEMENT_POLICIES,
-} from '../policy/policies.js'
+import type { Quota } from '../policy/pacing/shares.js'
+import type { CleaningChoice, CompactionChoice, PlacementChoice } from '../policy/policies.js'
+import type { IoGovernor } from './io-governor.js'
+
+export interface TierOptions {
+  /** A directory, or a zoned block device. */
+  location: string
+  emulator?: EmulatorOptions | undefined
+}
+
+export interface FlashCacheOptions {
+  /** A directory, or a zoned block device, which is used whole. */
+  location: string
+  /** For a directory: bytes, from 1 MiB up. */
+  size?: number | undefined
+}
 
 /** Sizes are in bytes. Only `emulator` is fixed at creation; the rest may differ at each opening. */
 export interface OpenOptions extends AbstractOpenOptions {
@@ -26,9 +34,17 @@ export interface OpenOptions extends AbstractOpenOptions {
   emulator?: EmulatorOptions | undefined
   /** How many zone files the emulator keeps open. Default 1000. */
   maxOpenFiles?: number | undefined
-  compaction?: keyof typeof COMPACTION_POLICIES | CompactionPolicy | undefined
-  placement?: keyof typeof PLACEMENT_POLICIES | PlacementPolicy | undefined
-  cleaning?: keyof typeof CLEANING_POLICIES | CleaningPolicy | undefined
+  compaction?: CompactionChoice | undefined
+  placement?: PlacementChoice | undefined
+  cleaning?: CleaningChoice | undefined
+  /** For puts that give none. Default: they never expire. */
+  ttl?: number | undefined
+  /** Slower devices, in order. Once a store has a tier, every opening must list it. */
+  tiers?: readonly TierOptions[] | undefined
+  flashCache?: FlashCacheOptions | undefined
+  governor?: IoGovernor | undefined
+  /** Needs a governor. */
+  quota?: Quota | undefined
   /** Milliseconds until unsynced writes are made durable. Default 1000. */
   syncInterval?: number | undefined
   /** Changes no byte, and lets other readers open the store too. */
@@ -49,6 +65,13 @@ export interface ReadOptions {
 export interface WriteOptions {
   /** Resolve only when the write would survive a power cut. */
   sync?: boolean | undefined
+  /** With `false`, a crash before the next `flush()` or `close()` may lose the write. */
+  log?: boolean | undefined
+}
+
+export interface ExpiryOptions {
+  /** Milliseconds until the entry expires. Infinity overrides the store's default. */
+  ttl?: number | undefined
 }
 
 export interface AdditionalIteratorOptions extends ReadOptions {

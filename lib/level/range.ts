@@ -1,5 +1,5 @@
 import { type Data, toKey } from '../engine/data.js'
-import type { KeyRange } from '../engine/read/scan.js'
+import type { KeyRange } from '../model/range.js'
 import { keyAfter } from '../model/table.js'
 
 /** Range options, once abstract-level has encoded them. */
@@ -15,7 +15,12 @@ export interface EncodedRange {
 }
 
 /** `gte` and `lte` take precedence. */
-export function rangeOf({ gt, gte, lt, lte }: EncodedRange): KeyRange {
+export function rangeOf({
+  gt,
+  gte,
+  lt,
+  lte,
+}: Pick<EncodedRange, 'gt' | 'gte' | 'lt' | 'lte'>): KeyRange {
   const lower = gte !== undefined ? toKey(gte) : gt !== undefined ? keyAfter(toKey(gt)) : ''
   const upper = lte !== undefined ? keyAfter(toKey(lte)) : lt !== undefined ? toKey(lt) : undefined
   return { lower, upper }

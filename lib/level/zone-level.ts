@@ -1,17 +1,37 @@
 import type * as Level from 'abstract-level'
+import { checkFields, checkInteger, checkPath } from '../checks.js'
 import { destroyEmulator } from '../device/emulator-directory.js'
+import { type CopyProgress, type CopyResult, copyStore } from '../engine/copy/copy.js'
 import { type Data, toKey } from '../engine/data.js'
 import { type FormatOptions, formatDevice } from '../engine/format.js'
+import { openEngine } from '../engine/open.js'
+import { removeTier } from '../engine/remove-tier.js'
+import { type RepairResult, repairStore } from '../engine/repair/repair.js'
 import { type Stats, statsOf, type ZoneInfo, zonesOf } from '../engine/stats.js'
-import { StoreError } from '../errors.js'
+import { badOption, StoreError } from '../errors.js'
 import { type Key, keyAfter } from '../model/table.js'
-import { checkLocation, Database } from './database.js'
+import { checkOptions } from './check-options.js'
+import { checkLocation, type Database } from './database.js'
 import type {
   AdditionalIteratorOptions,
+  ExpiryOptions,
   OpenOptions,
   ReadOptions,
   WriteOptions,
 } from './options.js'
+import { QuickDatabase } from './shortcuts.js'
+import { OpenTransaction, type Transaction, type TransactionOptions } from './transaction.js'
+
+export interface BackupOptions {
+  onProgress?: ((progress: CopyProgress) => void) | undefined
+  /** Stops it, and leaves any earlier backup as it was. */
+  signal?: AbortSignal | undefined
+}
+
+/** `emulator` and `tiers` are those of the new store. */
+export interface RestoreOptions extends BackupOptions, Pick<OpenOptions, 'emulator' | 'tiers'> {}
+
+export type RepairOptions = Pick<OpenOptions, 'tiers'>
 
 export interface KeyRangeOptions<K> {
   keyEncoding?: Level.AbstractGetOptions<K, unknown>['keyEncoding']
@@ -19,7 +39,10 @@ export interface KeyRangeOptions<K> {
 
 /** An ordered key-value store on a zoned device, or on emulated zones in a directory. */
 // biome-ignore lint/suspicious/noUnsafeDeclarationMerging: the interface only retypes inherited methods
-export class ZoneLevel<KDefault = string, VDefault = string> extends Database<KDefault, VDefault> {
+export class ZoneLevel<KDefault = string, VDefault = string> extends QuickDatabase<
+  KDefault,
+  VDefault
+> {
   /** Prepares a zoned device for a store. It refuses one that holds anything, unless forced. */
   static async format(location: string, options?: FormatOptions): Promise<void> {
     checkLocation(location)
@@ -32,9 +55,77 @@ export class ZoneLevel<KDefault = string, VDefault = string> extends Database<KD
     await destroyEmulator(location)
   }
 
-  static async repair(location: string): Promise<void> {
+  /** Saves all that can be saved of a closed store. If it is interrupted, run it again. */
+  static async repair(location: string, options: RepairOptions = {}): Promise<RepairResult> {
     checkLocation(location)
-    throw new StoreError('LEVEL_NOT_SUPPORTED', 'Repair is not available. Restore from a copy.')
+    checkFields('options', options, ['tiers'])
+    return repairStore(location, checkOptions(options))
+  }
+
+  /** Copies a backup to a new directory, or to a device that was just formatted. */
+  static async restore(
+    backup: string,
+    location: string,
+    options: RestoreOptions = {},
+  ): Promise<CopyResult> {
+    checkLocation(backup)
+    checkPath('location', location)
+    checkCopyOptions(options, ['emulator', 'tiers'])
+    const settings = checkOptions(options)
+    const source = await openEngine(backup, checkOptions({ readOnly: true }))
+    return copyStore(source, { ...options, kind: 'restore', location, settings }).finally(() =>
+      source.close(),
+    )
+  }
+
+  /**
+   * Runs `callback` as if nothing else ran meanwhile, and commits its writes as one batch. After a
+   * conflict the callback runs again, so it should have no other effects.
+   */
+  transaction<T>(
+    callback: (transaction: Transaction<KDefault, VDefault>) => T | Promise<T>,
+    options: TransactionOptions = {},
+  ): Promise<T> {
+    return this.#whenOpen(() => {
+      if (typeof callback !== 'function')
+        throw new TypeError("The first argument 'callback' must be a function")
+      const { sync, retries } = checkFields('options', options, ['sync', 'retries'])
+      const limit =
+        retries === Infinity
+          ? retries
+          : checkInteger('retries', retries, 0, Number.MAX_SAFE_INTEGER)
+      const { engine } = this
+      const root = this as Database<unknown, unknown>
+      const durability = sync ? 'synced' : 'logged'
+      return engine.contention.run(
+        (attempt) => OpenTransaction.run(root, engine, attempt, callback, durability),
+        limit ?? Infinity,
+      )
+    })
+  }
+
+  /** Copies the store as it is now, while writes go on. Over an earlier backup, only what is new. */
+  backup(directory: string, options: BackupOptions = {}): Promise<CopyResult> {
+    return this.#whenOpen(() => {
+      const { engine } = this
+      const location = checkPath('directory', directory)
+      checkCopyOptions(options, [])
+      const settings = checkOptions(options as OpenOptions)
+      return engine.order.run(() =>
+        engine.reader.calls.track(
+          copyStore(engine, { ...options, kind: 'backup', location, settings }),
+        ),
+      )
+    })
+  }
+
+  /** Moves all tables off one of `tiers`, and erases it. Later openings must leave it out. */
+  removeTier(location: string): Promise<void> {
+    return this.#whenOpen(() => {
+      const { engine } = this
+      checkPath('location', location)
+      return engine.maintain(() => removeTier(engine, location))
+    })
   }
 
   /** Writes the memtables to tables. */
@@ -61,7 +152,7 @@ export class ZoneLevel<KDefault = string, VDefault = string> extends Database<KD
   compactRange<K = KDefault>(start: K, end: K, options?: KeyRangeOptions<K>): Promise<void> {
     return this.#whenOpen(() => {
       const [lower, last] = this.#bounds(start, end, options)
-      return this.engine.compactRange(lower, keyAfter(last))
+      return this.engine.compactRange({ lower, upper: keyAfter(last) })
     })
   }
 
@@ -101,10 +192,27 @@ export class ZoneLevel<KDefault = string, VDefault = string> extends Database<KD
   }
 }
 
+function checkCopyOptions(options: unknown, others: readonly string[]): void {
+  const { onProgress, signal } = checkFields('options', options, [
+    'onProgress',
+    'signal',
+    ...others,
+  ])
+  if (onProgress !== undefined && typeof onProgress !== 'function')
+    throw badOption('onProgress', 'a function', onProgress)
+  if (signal !== undefined && !(signal instanceof AbortSignal))
+    throw badOption('signal', 'an AbortSignal', signal)
+}
+
 type Get<K, V> = Level.AbstractGetOptions<K, V> & ReadOptions
 type Has<K> = Level.AbstractHasOptions<K> & ReadOptions
 
 export interface ChainedBatch<Db, K, V> extends Level.AbstractChainedBatch<Db, K, V> {
+  put<Key = K, Value = V>(
+    key: Key,
+    value: Value,
+    options?: Level.AbstractChainedBatchPutOptions<Db, Key, Value> & ExpiryOptions,
+  ): this
   write(options?: Level.AbstractChainedBatchWriteOptions & WriteOptions): Promise<void>
 }
 
@@ -119,13 +227,13 @@ export interface ZoneLevel<KDefault, VDefault> {
   put<K = KDefault, V = VDefault>(
     key: K,
     value: V,
-    options?: Level.AbstractPutOptions<K, V> & WriteOptions,
+    options?: Level.AbstractPutOptions<K, V> & WriteOptions & ExpiryOptions,
   ): Promise<void>
   del<K = KDefault>(key: K, options?: Level.AbstractDelOptions<K> & WriteOptions): Promise<void>
   batch(): ChainedBatch<this, KDefault, VDefault>
   batch<K = KDefault, V = VDefault>(
-    operations: Level.AbstractBatchOperation<this, K, V>[],
-    options?: Level.AbstractBatchOptions<K, V> & WriteOptions,
+    operations: (Level.AbstractBatchOperation<this, K, V> & ExpiryOptions)[],
+    options?: Level.AbstractBatchOptions<K, V> & WriteOptions & ExpiryOptions,
   ): Promise<void>
   clear<K = KDefault>(options?: Level.AbstractClearOptions<K> & WriteOptions): Promise<void>
   iterator<K = KDefault, V = VDefault>(

@@ -1,6 +1,9 @@
 import type { Geometry } from './geometry.js'
 import { clamp, KiB, MiB, roundUp } from './units.js'
 
+/** Every table is padded to this. */
+export const TABLE_ALIGNMENT = 4 * KiB
+
 /** The sizes that a store works with, in bytes. */
 export interface Sizes {
   readonly tableSize: number
@@ -29,7 +32,7 @@ export function deriveSizes(geometry: Geometry, zones: number, wanted: WantedSiz
     : Math.min(natural, capacity / 256)
   const writeBufferSize = Math.min(wanted.writeBufferSize ?? 32 * MiB, capacity / 32)
   return {
-    tableSize: roundUp(Math.max(tableSize, MIN_TABLE_SIZE), geometry.blockSize),
+    tableSize: roundUp(Math.max(tableSize, MIN_TABLE_SIZE), TABLE_ALIGNMENT),
     writeBufferSize: Math.floor(Math.max(writeBufferSize, MIN_WRITE_BUFFER_SIZE)),
     zoneCapacity: geometry.zoneCapacity,
   }

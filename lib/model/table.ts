@@ -8,6 +8,7 @@ export function keyAfter(key: Key): Key {
 
 /** Bytes that lie together in one zone. */
 export interface Extent {
+  /** 0 for the store's own, and else the number of a tier. */
   readonly device: number
   readonly zone: number
   readonly offset: number
@@ -23,6 +24,10 @@ export interface TableContents {
   readonly dataSize: number
   readonly entries: number
   readonly deletes: number
+  /** How many entries expire, from `firstExpiry` to `lastExpiry` in milliseconds since 1970. */
+  readonly expiring: number
+  readonly firstExpiry: number
+  readonly lastExpiry: number
   readonly smallestSequence: number
   readonly largestSequence: number
   readonly smallest: Key
@@ -38,6 +43,8 @@ export interface NewTable extends TableContents {
   readonly born: number
   /** When the newest of its data was flushed, in milliseconds since 1970. */
   readonly flushedAt: number
+  /** It holds nothing that a write up to this sequence number has overwritten or cleared. */
+  readonly purgedSequence: number
 }
 
 export interface Table extends NewTable {
@@ -54,6 +61,11 @@ export function bytesOf(tables: readonly Table[]): number {
   let bytes = 0
   for (const table of tables) bytes += table.size - table.trimmed
   return bytes
+}
+
+/** Whether there comes a time after which none of its entries can be read. */
+export function expiresWhole({ entries, deletes, expiring }: TableContents): boolean {
+  return expiring > 0 && expiring + deletes === entries
 }
 
 export function bySmallest(a: { smallest: Key }, b: { smallest: Key }): number {

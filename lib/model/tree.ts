@@ -67,14 +67,26 @@ export function firstReaching(tables: readonly Table[], key: Key): number {
 }
 
 /** The tables of `run` that may hold keys from `smallest` to `largest`, both included. */
-export function overlapping(run: Run, smallest: Key, largest: Key): Table[] {
+export function overlapping(run: Run, smallest: Key, largest: Key | undefined): Table[] {
   const found: Table[] = []
   for (let at = firstReaching(run.tables, smallest); at < run.tables.length; at++) {
     const table = run.tables[at] as Table
-    if (table.smallest > largest) break
+    if (largest !== undefined && table.smallest > largest) break
     found.push(table)
   }
   return found
+}
+
+/** The newest run that is older than `table`'s and has keys in its range. */
+export function runBeneath(
+  tree: Tree,
+  table: Pick<Table, 'level' | 'run' | 'smallest' | 'largest'>,
+): Run | undefined {
+  return runsOf(tree).find(
+    (run) =>
+      (run.level > table.level || (run.level === table.level && run.id < table.run)) &&
+      overlapping(run, table.smallest, table.largest).length > 0,
+  )
 }
 
 /** Runs that the edit leaves alone stay the same objects. */

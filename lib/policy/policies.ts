@@ -1,9 +1,17 @@
+import { compensated } from './cleaning/compensated.js'
+import { generational } from './cleaning/generational.js'
 import { greedy } from './cleaning/greedy.js'
-import type { CleaningPolicy } from './cleaning/policy.js'
-import { leveled } from './compaction/leveled.js'
+import type { CleaningPolicy, CleaningThresholds } from './cleaning/policy.js'
+import { type LeveledOptions, leveled, PRIORITIES } from './compaction/leveled.js'
 import type { CompactionPolicy } from './compaction/policy.js'
+import { type RabbitOptions, rabbit } from './compaction/rabbit.js'
 import { sweep } from './compaction/sweep.js'
+import { type TieredOptions, tiered } from './compaction/tiered.js'
+import { type TimeWindowOptions, timeWindow } from './compaction/time-window.js'
+import { caza } from './placement/caza.js'
+import { liza } from './placement/liza.js'
 import type { PlacementPolicy } from './placement/policy.js'
+import { prophet } from './placement/prophet.js'
 import { streams } from './placement/streams.js'
 
 export interface Policies {
@@ -12,15 +20,70 @@ export interface Policies {
   readonly cleaning: CleaningPolicy
 }
 
-export const COMPACTION_POLICIES = { sweep, leveled: leveled() } satisfies Record<
-  string,
-  CompactionPolicy
->
-export const PLACEMENT_POLICIES = { streams } satisfies Record<string, PlacementPolicy>
-export const CLEANING_POLICIES = { greedy } satisfies Record<string, CleaningPolicy>
+export type CompactionName = 'sweep' | 'leveled' | 'rabbit' | 'tiered' | 'time-window'
+export type PlacementName = 'streams' | 'liza' | 'caza' | 'prophet'
+export type CleaningName = 'compensated' | 'greedy' | 'generational'
 
-export const DEFAULT_POLICIES: Policies = {
-  compaction: sweep,
-  placement: streams,
-  cleaning: greedy,
+/** A built-in policy by name, one with its options, or your own. */
+export type CompactionChoice =
+  | CompactionName
+  | { name: 'sweep' }
+  | ({ name: 'leveled' } & LeveledOptions)
+  | ({ name: 'rabbit' } & RabbitOptions)
+  | ({ name: 'tiered' } & TieredOptions)
+  | ({ name: 'time-window' } & TimeWindowOptions)
+  | CompactionPolicy
+export type PlacementChoice = PlacementName | { name: PlacementName } | PlacementPolicy
+export type CleaningChoice =
+  CleaningName | ({ name: CleaningName } & CleaningThresholds) | CleaningPolicy
+
+/** What an option may be: one of a list, or a number within bounds. */
+export type Allowed =
+  readonly unknown[] | { readonly from: number; readonly to: number; readonly whole?: true }
+
+export interface BuiltIn<Policy> {
+  make(options: object): Policy
+  readonly options?: Readonly<Record<string, Allowed>>
 }
+
+const whole = (from: number, to: number): Allowed => ({ from, to, whole: true })
+const share: Allowed = { from: 0, to: 0.95 }
+const withThresholds = (policy: CleaningPolicy): BuiltIn<CleaningPolicy> => ({
+  make: (thresholds) => ({ ...policy, ...thresholds }),
+  options: { start: share, stop: share },
+})
+
+/** The first of each kind is its default. */
+export const BUILT_IN: { [Kind in keyof Policies]: Record<string, BuiltIn<Policies[Kind]>> } = {
+  compaction: {
+    sweep: { make: () => sweep },
+    leveled: {
+      make: leveled,
+      options: {
+        priority: Object.keys(PRIORITIES),
+        growth: { from: 2, to: 100 },
+        level0Runs: whole(1, 64),
+        baseSize: whole(4096, 2 ** 48),
+        dynamic: [true, false],
+        buckets: whole(1, 64),
+      },
+    },
+    rabbit: { make: rabbit, options: { buckets: whole(1, 64) } },
+    tiered: { make: tiered, options: { runs: whole(2, 64) } },
+    'time-window': { make: timeWindow, options: { window: whole(1, 2 ** 48) } },
+  } satisfies Record<CompactionName, BuiltIn<CompactionPolicy>>,
+  placement: {
+    streams: { make: () => streams },
+    liza: { make: () => liza },
+    caza: { make: () => caza },
+    prophet: { make: () => prophet },
+  } satisfies Record<PlacementName, BuiltIn<PlacementPolicy>>,
+  cleaning: {
+    compensated: withThresholds(compensated),
+    greedy: withThresholds(greedy),
+    generational: withThresholds(generational),
+  } satisfies Record<CleaningName, BuiltIn<CleaningPolicy>>,
+}
+
+/** For a store that is being copied to or repaired. */
+export const NO_COMPACTION: CompactionPolicy = { pick: () => undefined }

@@ -1,4 +1,5 @@
 // What the scheduler needs of a store. The addon is one backend; a simulator can be another.
+import type { KeyRange, RangeDelete } from '../../model/range.js'
 import type { Extent, Key, Table, TableContents } from '../../model/table.js'
 import type { Tree, TreeEdit } from '../../model/tree.js'
 
@@ -7,6 +8,7 @@ export interface SealedMemtable {
   /** At least what its tables will take, but for their padding. */
   readonly bytes: number
   readonly largestEntry: number
+  readonly hasRangeDeletes: boolean
   readonly firstSequence: number
   readonly lastSequence: number
   /** Where the log stood when it was sealed. */
@@ -27,6 +29,10 @@ export interface MergeOrder {
   /** Nothing older lies beneath, so deletes can go. */
   readonly bottom: boolean
   readonly tableSize: number
+  /** The writes up to here are in tables, or will be with this merge. */
+  readonly durableSequence: number
+  /** Whether it relieves level 0, ends in the last level, or lies between. */
+  readonly depth: 'top' | 'middle' | 'deep'
 }
 
 export interface MergeStep {
@@ -39,6 +45,8 @@ export interface MergeStep {
 }
 
 export interface Merge {
+  /** For the tables that it builds. */
+  readonly purgedSequence: number
   /** Builds the next table in memory. One call at a time. */
   advance(tableId: number): Promise<MergeStep>
   /** Appends part of a built table, from its byte `from`. */
@@ -51,6 +59,9 @@ export interface Merge {
 export interface Change extends TreeEdit {
   /** The memtables that are now in tables, oldest first. */
   readonly flushed: readonly SealedMemtable[]
+  readonly rangeDeletes: readonly RangeDelete[]
+  /** Range deletes that have nothing left to hide. */
+  readonly retired: readonly RangeDelete[]
 }
 
 export interface JobReport {
@@ -61,17 +72,25 @@ export interface JobReport {
   readonly bytesWritten: number
 }
 
+export type Copy = (from: Extent, to: Extent) => Promise<void>
+
 export interface Backend {
   /** How many merges may use a processor at once. */
   readonly threads: number
+  /** How many compactions may be under way. */
+  readonly maxCompactions: number
   /** Milliseconds since 1970. */
   now(): number
   startMerge(order: MergeOrder): Merge
-  copy(from: Extent, to: Extent): Promise<void>
-  finishZone(zone: number): Promise<void>
-  resetZone(zone: number): Promise<void>
+  /** What is left of the range deletes that are numbered from `first` to `last`. */
+  rangeDeletes(first: number, last: number): Promise<(KeyRange & { sequence: number })[]>
+  copy: Copy
+  /** Reads a span at once. The result copies parts of it. */
+  readSpan(span: Extent): Promise<Copy>
+  finishZone(device: number, zone: number): Promise<void>
+  resetZone(device: number, zone: number): Promise<void>
   /** Makes what was written to these zones durable. */
-  sync(zones: readonly number[]): Promise<void>
+  sync(device: number, zones: readonly number[]): Promise<void>
   /**
    * Shows readers the new tree at once. Resolves when the change is durable and no reader of an
    * earlier tree is left.

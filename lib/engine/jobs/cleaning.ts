@@ -1,40 +1,89 @@
 import type { Extent, Table } from '../../model/table.js'
+import { MiB } from '../../model/units.js'
 import type { Zone } from '../../model/zone.js'
-import { placeAndWrite } from '../zones/allocator.js'
+import { allEnded, placeAndWrite } from '../zones/allocator.js'
+import type { Tier } from '../zones/tier.js'
+import type { Copy } from './backend.js'
+import { askPolicy, illegalAnswer } from './policy-errors.js'
 import type { Workshop } from './workshop.js'
 
-/** Copies a zone's live extents elsewhere, after which it is reset. The caller checked the space. */
-export async function clean(shop: Workshop, victim: Zone): Promise<void> {
-  const { backend, ledger } = shop
-  const report = backend.jobStarted()
-  if (victim.liveBytes === 0) return shop.resetZone(victim.id)
-  if (victim.state === 'open') shop.finishZone(victim.id)
-  shop.writer.markCleaned(victim.id)
+const MAX_SPAN = 2 * MiB
 
-  // If its tables die meanwhile, the zone must not be reset under the copy.
-  const pin = shop.zones.pin(victim.id)
+/** Copies a zone's live extents elsewhere, after which it is reset. The caller checked the space. */
+export async function clean(shop: Workshop, tier: Tier, victim: Zone): Promise<void> {
+  const { backend, ledger, policies } = shop
+  const report = backend.jobStarted()
+  if (victim.liveBytes === 0) return tier.resetZone(victim.id)
+  if (victim.state === 'open') tier.finishZone(victim.id)
+  tier.writer.markCleaned(victim.id)
+
+  const survivors = victim.tables
+    .flatMap((table) => table.extents.map((extent) => ({ table, extent })))
+    .filter(({ extent }) => extent.zone === victim.id)
+    .sort((a, b) => a.extent.offset - b.extent.offset)
+    .map((survivor) => ({ ...survivor, generation: generationOf(shop, survivor.table, victim) }))
+  const live = survivors.map(({ extent }) => extent)
+  const inOnePass = askPolicy('cleaning', () => policies.cleaning.readsInOnePass?.(victim))
+  const copiers = inOnePass ? spanCopiers(shop, live) : undefined
+
+  const letGo = shop.hold(live)
   const copies = new Map<Extent, Extent[]>()
-  const writes: Promise<void>[] = []
-  for (const table of victim.tables) {
-    for (const extent of table.extents.filter(({ zone }) => zone === victim.id)) {
-      const placed = placeAndWrite(shop, table, extent.length, 'cleaning', (from, to) =>
-        backend.copy({ ...extent, offset: extent.offset + from, length: to.length }, to),
-      )
-      copies.set(extent, placed.extents)
-      writes.push(placed.written)
-    }
+  try {
+    await allEnded(
+      survivors.map(({ table, extent, generation }) => {
+        const copy = copiers?.get(extent) ?? backend.copy
+        copiers?.delete(extent)
+        const { extents, written } = placeAndWrite(shop, {
+          tier,
+          table,
+          length: extent.length,
+          cause: 'cleaning',
+          generation,
+          write: (from, to) =>
+            copy({ ...extent, offset: extent.offset + from, length: to.length }, to),
+        })
+        copies.set(extent, extents)
+        return written
+      }),
+    )
+    await shop.syncExtents([...copies.values()].flat())
+  } finally {
+    letGo()
   }
-  await Promise.all(writes)
-  const written = [...copies.values()].flat()
-  await shop.syncExtents(written)
 
   const put: Table[] = victim.tables
     .flatMap(({ id }) => ledger.table(id) ?? [])
     .map((table) => ({ ...table, extents: table.extents.flatMap((old) => copies.get(old) ?? old) }))
   const used = new Set(put.flatMap(({ extents }) => extents))
   const committed = put.length > 0 ? shop.commit({ put }) : undefined
-  shop.discard([pin, ...written.filter((extent) => !used.has(extent))])
+  shop.discard([...copies.values()].flat().filter((extent) => !used.has(extent)))
   await committed
   const bytes = victim.liveBytes
   report({ kind: 'cleaning', target: victim.id, bytesRead: bytes, bytesWritten: bytes })
+}
+
+function generationOf({ policies }: Workshop, table: Table, victim: Zone): number | undefined {
+  const generation = askPolicy('cleaning', () => policies.cleaning.generationOf?.(table, victim))
+  if (generation === undefined || (Number.isInteger(generation) && generation > 0))
+    return generation
+  throw illegalAnswer('cleaning', 'a generation must be an integer from 1 up')
+}
+
+/** Neighbours share one read, which also takes in the dead bytes between them. */
+function spanCopiers({ backend }: Workshop, ascending: readonly Extent[]): Map<Extent, Copy> {
+  const copiers = new Map<Extent, Copy>()
+  for (let first = 0, end = 1; first < ascending.length; first = end++) {
+    const start = ascending[first] as Extent
+    const lengthTo = ({ offset, length }: Extent): number => offset + length - start.offset
+    while (end < ascending.length && lengthTo(ascending[end] as Extent) <= MAX_SPAN) end++
+    if (end - first === 1) continue
+    const span = { ...start, length: lengthTo(ascending[end - 1] as Extent) }
+    let read: Promise<Copy> | undefined
+    const copy: Copy = async (from, to) => {
+      read ??= backend.readSpan(span)
+      await (await read)(from, to)
+    }
+    for (const extent of ascending.slice(first, end)) copiers.set(extent, copy)
+  }
+  return copiers
 }

@@ -1,7 +1,9 @@
 import { bytesOf, type Key, type Table } from '../../model/table.js'
+import { LAST_LEVEL } from '../../model/tree.js'
 import type { MergeStep } from './backend.js'
 import { MergeRun } from './merge-run.js'
 import type { Plan } from './plan.js'
+import { chooseTier } from './tiering.js'
 import type { Workshop } from './workshop.js'
 
 const STEPS_PER_COMMIT = 8
@@ -45,6 +47,7 @@ export class CompactionJob {
     } else {
       bytesWritten = await this.#merge(tables)
     }
+    this.#shop.chronicle.noteCompaction(move ? [] : tables, this.#shop.ledger.tree.clock)
     report({
       kind: 'compaction',
       target: level,
@@ -55,23 +58,36 @@ export class CompactionJob {
 
   async #merge(tables: readonly Table[]): Promise<number> {
     const { inputs, outputLevel, until, cuts, bottom } = this.#plan
-    const { space, sizes } = this.#shop
+    const { sizes, ledger } = this.#shop
+    const deep = outputLevel === LAST_LEVEL ? 'deep' : 'middle'
     const baseSequence = tables.reduce((least, t) => Math.min(least, t.smallestSequence), Infinity)
     const flushedAt = tables.reduce((latest, table) => Math.max(latest, table.flushedAt), 0)
     const run = new MergeRun(
       this.#shop,
-      { memtables: 0, runs: inputs, until, cuts, baseSequence, bottom, tableSize: sizes.tableSize },
+      {
+        memtables: 0,
+        runs: inputs,
+        until,
+        cuts,
+        baseSequence,
+        bottom,
+        tableSize: sizes.tableSize,
+        durableSequence: ledger.flushedSequence,
+        depth: tables[0]?.level === 0 ? 'top' : deep,
+      },
       { level: outputLevel, run: this.#outputRun, flushedAt },
     )
     try {
       do {
         const step = await run.next()
         if (step.table) {
-          if (!space.tryReserve(step.table.size)) {
+          const table = run.describe(step.table)
+          const tier = chooseTier(this.#shop, table)
+          if (!tier.space.tryReserve(table.size)) {
             await this.#commit()
-            await space.reserve(step.table.size, run.rank)
+            await tier.space.reserve(table.size, run.rank)
           }
-          this.#outputs.push(await run.write(step.table))
+          this.#outputs.push(await run.write(table, tier))
         }
         this.#lastStep = step
         if (++this.#uncommittedSteps >= STEPS_PER_COMMIT) {

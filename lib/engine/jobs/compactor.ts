@@ -1,14 +1,12 @@
 import { codeOf } from '../../errors.js'
 import type { Key, Table } from '../../model/table.js'
-import type { Level } from '../../model/tree.js'
-import type { Compaction, CompactionContext } from '../../policy/compaction/policy.js'
+import { type Compaction, type CompactionContext, debtOf } from '../../policy/compaction/policy.js'
+import { pushDown } from '../../policy/compaction/push-down.js'
 import { CompactionJob } from './compaction.js'
 import { checkCompaction, checkCuts, type Plan, planCompaction, runsUsedBy } from './plan.js'
 import { askPolicy, illegalAnswer } from './policy-errors.js'
 import type { RangeCompaction } from './range-compaction.js'
 import type { Workshop } from './workshop.js'
-
-const MAX_JOBS = 3
 
 /** Runs the compactions that the policy picks and those that are asked for, side by side. */
 export class Compactor {
@@ -35,6 +33,20 @@ export class Compactor {
     return this.#jobs.size
   }
 
+  isUsing(run: number): boolean {
+    return this.#busy.has(run)
+  }
+
+  /** Takes a table down ahead of its turn. Returns whether that is under way, or soon can be. */
+  hasten(table: Table): boolean {
+    const { ledger, backend, home } = this.#shop
+    const compaction = this.starved ? undefined : pushDown(ledger.tree, table)
+    if (!compaction) return false
+    const plan = planCompaction(ledger.tree, compaction)
+    if (this.#spareNeeded(plan) > home.space.available()) return false
+    return this.running >= backend.maxCompactions || this.#tryStart(plan) || this.running > 0
+  }
+
   stopAll(): void {
     this.requests.length = 0
     for (const job of this.#jobs.keys()) job.stop()
@@ -43,10 +55,8 @@ export class Compactor {
   /** The policy's debt. With nothing running that could pay it, there is none. */
   debt(): number {
     if (this.running === 0) return 0
-    const { policies, ledger } = this.#shop
-    const { compaction } = policies
-    if (!compaction.debt) return ((ledger.tree.levels[0] as Level).runs.length - 8) / 12
-    const debt = askPolicy('compaction', () => compaction.debt?.(this.#context()))
+    const { compaction } = this.#shop.policies
+    const debt = askPolicy('compaction', () => debtOf(compaction, this.#context()))
     if (typeof debt === 'number' && !Number.isNaN(debt)) return debt
     throw illegalAnswer('compaction', 'the debt must be a number')
   }
@@ -62,8 +72,8 @@ export class Compactor {
       return
     }
     const awaited = this.#startRequest()
-    const { policies, ledger } = this.#shop
-    while (this.running < MAX_JOBS) {
+    const { policies, ledger, backend } = this.#shop
+    while (this.running < backend.maxCompactions) {
       const answer = askPolicy('compaction', () => policies.compaction.pick(this.#context(awaited)))
       if (answer === undefined || answer === null) return
       const plan = planCompaction(ledger.tree, checkCompaction(answer, ledger))
@@ -123,8 +133,7 @@ export class Compactor {
 
   /** On a nearly full device, a compaction runs alone and merges fewer runs: the oldest. */
   #fitToSpace(plan: Plan): Plan | undefined {
-    const { space, zones } = this.#shop
-    let spare = space.capacity - zones.liveBytes - this.#unflushedBytes()
+    let spare = this.#shop.room - this.#unflushedBytes()
     for (const pledged of this.#jobs.values()) spare -= pledged
     if (this.#spareNeeded(plan) <= spare) return plan
     if (this.running > 0) return undefined
@@ -145,9 +154,6 @@ export class Compactor {
   }
 
   #context(awaited: readonly number[] = []): CompactionContext {
-    const { sizes, ledger, space } = this.#shop
-    const busy = new Set([...this.#busy, ...awaited])
-    const capacity = space.capacity - space.headroom(ledger.tree)
-    return { ...sizes, tree: ledger.tree, busy, capacity }
+    return this.#shop.compactionContext(new Set([...this.#busy, ...awaited]))
   }
 }

@@ -1,3 +1,4 @@
+import type { RangeDelete } from '../../model/range.js'
 import type { Extent, Key, Table } from '../../model/table.js'
 import { EMPTY_TREE, editTree, type Tree } from '../../model/tree.js'
 import type { ZoneMap } from '../zones/zone-map.js'
@@ -6,7 +7,10 @@ import type { Backend, SealedMemtable } from './backend.js'
 /** The tree as the manifest holds it. */
 export interface StoredTree {
   readonly tables: Map<number, Table>
+  readonly rangeDeletes: Map<number, RangeDelete>
   readonly cursors: ReadonlyMap<number, Key>
+  /** Of the last write that is in a table. */
+  readonly flushedSequence: number
   readonly clock: number
   /** Tables and runs are numbered from here on. */
   readonly nextId: number
@@ -18,6 +22,8 @@ export interface Entry {
   readonly remove?: readonly number[]
   readonly cursor?: { readonly level: number; readonly key: Key } | undefined
   readonly flushed?: readonly SealedMemtable[]
+  readonly rangeDeletes?: readonly RangeDelete[]
+  readonly retired?: readonly RangeDelete[]
   /** It ends a flush or a compaction. */
   readonly ticks?: boolean
 }
@@ -26,17 +32,21 @@ export interface Entry {
 export class Ledger {
   tree: Tree
   nextId: number
+  flushedSequence: number
+  readonly rangeDeletes: Map<number, RangeDelete>
   readonly #tables: Map<number, Table>
-  readonly #zones: ZoneMap
+  readonly #zonesOf: (extent: Extent) => ZoneMap
   readonly #backend: Backend
 
-  /** `zones` already counts the stored tables. */
-  constructor(stored: StoredTree, zones: ZoneMap, backend: Backend) {
+  /** The zone maps already count the stored tables. */
+  constructor(stored: StoredTree, zonesOf: (extent: Extent) => ZoneMap, backend: Backend) {
     const added = Array.from(stored.tables.values(), freezeTable)
     this.tree = editTree(EMPTY_TREE, { ...stored, added, removed: [] })
     this.nextId = stored.nextId
+    this.flushedSequence = stored.flushedSequence
+    this.rangeDeletes = stored.rangeDeletes
     this.#tables = stored.tables
-    this.#zones = zones
+    this.#zonesOf = zonesOf
     this.#backend = backend
   }
 
@@ -50,21 +60,26 @@ export class Ledger {
   }
 
   /** Changes the tree at once. Resolves, with the extents that it freed, when those may be erased. */
-  async commit({ put = [], remove = [], cursor, flushed = [], ticks }: Entry): Promise<Extent[]> {
+  async commit(entry: Entry): Promise<Extent[]> {
+    const { put = [], remove = [], cursor, flushed = [], rangeDeletes = [], retired = [] } = entry
     const before = this.tree
     const added = put.map(freezeTable)
     const removed = [...remove, ...put.map(({ id }) => id)].flatMap((id) => this.table(id) ?? [])
     const cursors = new Map(cursor ? [[cursor.level, cursor.key]] : [])
-    const change = { added, removed, cursors, flushed, clock: before.clock + (ticks ? 1 : 0) }
+    const clock = before.clock + (entry.ticks ? 1 : 0)
+    const change = { added, removed, cursors, flushed, rangeDeletes, retired, clock }
     this.tree = editTree(before, change)
+    this.flushedSequence = flushed.at(-1)?.lastSequence ?? this.flushedSequence
+    for (const { id } of retired) this.rangeDeletes.delete(id)
+    for (const range of rangeDeletes) this.rangeDeletes.set(range.id, range)
 
     for (const table of removed) {
       this.#tables.delete(table.id)
-      this.#zones.leave(table)
+      this.#zonesOf(table.extents[0] as Extent).leave(table)
     }
     for (const table of added) {
       this.#tables.set(table.id, table)
-      this.#zones.enter(table)
+      this.#zonesOf(table.extents[0] as Extent).enter(table)
     }
     await this.#backend.commit(change, before, this.tree)
     const kept = new Set(added.flatMap(({ extents }) => extents))

@@ -1,5 +1,6 @@
 import type { NewTable, Table, TableContents } from '../../model/table.js'
 import { placeAndWrite } from '../zones/allocator.js'
+import type { Tier } from '../zones/tier.js'
 import type { Merge, MergeOrder, MergeStep } from './backend.js'
 import type { Workshop } from './workshop.js'
 
@@ -34,14 +35,22 @@ export class MergeRun {
     return step
   }
 
+  describe(contents: TableContents): NewTable {
+    const born = this.#shop.ledger.tree.clock
+    const { purgedSequence } = this.#merge
+    return Object.freeze({ ...contents, ...this.#destination, born, purgedSequence })
+  }
+
   /** Places and writes a table, using up a reservation of its size. */
-  async write(contents: TableContents): Promise<Table> {
-    const shop = this.#shop
-    const table = Object.freeze({ ...contents, ...this.#destination, born: shop.ledger.tree.clock })
-    shop.space.release(table.size)
-    const { extents, written } = placeAndWrite(shop, table, table.size, this.#cause, (from, to) =>
-      this.#merge.write(table.id, from, to),
-    )
+  async write(table: NewTable, tier: Tier): Promise<Table> {
+    tier.space.release(table.size)
+    const { extents, written } = placeAndWrite(this.#shop, {
+      tier,
+      table,
+      length: table.size,
+      cause: this.#cause,
+      write: (from, to) => this.#merge.write(table.id, from, to),
+    })
     await written
     this.#merge.drop(table.id)
     this.bytesWritten += table.size

@@ -1,4 +1,5 @@
 // Turns a choice of tables into a compaction that cannot put older data above newer.
+import { type Bounds, uniteRanges } from '../../model/range.js'
 import { bySmallest, type Key, type Table } from '../../model/table.js'
 import { LAST_LEVEL, overlapping, type Run, runsOf, type Tree } from '../../model/tree.js'
 import type { Compaction } from '../../policy/compaction/policy.js'
@@ -16,11 +17,6 @@ export interface Plan {
   readonly until: Key | undefined
   readonly cuts: readonly Key[]
   readonly cursor: Compaction['cursor']
-}
-
-interface Range {
-  smallest: Key
-  largest: Key
 }
 
 /** Throws unless a policy's answer is well formed and takes data down the tree. */
@@ -70,7 +66,7 @@ export function planCompaction(tree: Tree, compaction: Compaction): Plan {
   const end = output ? runs.indexOf(output) + 1 : runs.filter((r) => r.level < outputLevel).length
 
   const inputs: Table[][] = []
-  let ranges: Range[] = []
+  let ranges: Bounds[] = []
   const beneath = (run: Run): Table[] =>
     ranges
       .flatMap(({ smallest, largest }) => overlapping(run, smallest, largest))
@@ -80,7 +76,7 @@ export function planCompaction(tree: Tree, compaction: Compaction): Plan {
     const tables = [...new Set([...own, ...beneath(run)])].sort(bySmallest)
     if (tables.length === 0) continue
     inputs.push(tables)
-    ranges = unite([...ranges, ...tables])
+    ranges = uniteRanges([...ranges, ...tables])
   }
 
   const all = inputs.flat()
@@ -105,21 +101,11 @@ export function runsUsedBy({ inputs, outputRun }: Plan): number[] {
 }
 
 /** Where the tables start that stay in the output run between the outputs. */
-function bystanders(run: Run, ranges: readonly Range[], inputs: readonly Table[]): Key[] {
+function bystanders(run: Run, ranges: readonly Bounds[], inputs: readonly Table[]): Key[] {
   const taken = new Set(inputs)
-  return overlapping(run, (ranges[0] as Range).smallest, (ranges.at(-1) as Range).largest)
+  return overlapping(run, (ranges[0] as Bounds).smallest, (ranges.at(-1) as Bounds).largest)
     .filter((table) => !taken.has(table))
     .map(({ smallest }) => smallest)
-}
-
-function unite(ranges: Range[]): Range[] {
-  const united: Range[] = []
-  for (const { smallest, largest } of ranges.sort(bySmallest)) {
-    const last = united.at(-1)
-    if (!last || last.largest < smallest) united.push({ smallest, largest })
-    else if (last.largest < largest) last.largest = largest
-  }
-  return united
 }
 
 function isLevel(level: unknown): boolean {

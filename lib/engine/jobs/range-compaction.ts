@@ -1,3 +1,4 @@
+import type { KeyRange } from '../../model/range.js'
 import type { Key, Table } from '../../model/table.js'
 import { firstReaching, LAST_LEVEL, runsOf, type Tree } from '../../model/tree.js'
 import type { Compaction } from '../../policy/compaction/policy.js'
@@ -11,11 +12,21 @@ export class RangeCompaction {
   readonly #upper: Key | undefined
   readonly #lastSequence: number
 
-  /** Tables that hold only writes after `lastSequence` stay, so that it ends under any load. */
-  constructor(lower: Key, upper: Key | undefined, lastSequence: number) {
+  readonly #hasGarbage: (table: Table) => boolean
+
+  /**
+   * Tables that hold only writes after `lastSequence` stay, so that it ends under any load. So do
+   * those at the bottom that have one version of each key, unless `hasGarbage` says otherwise.
+   */
+  constructor(
+    { lower, upper }: KeyRange,
+    lastSequence: number,
+    hasGarbage: (table: Table) => boolean,
+  ) {
     this.#from = lower
     this.#upper = upper
     this.#lastSequence = lastSequence
+    this.#hasGarbage = hasGarbage
   }
 
   /** The next slice, or nothing at the end. It stays the next until `complete` is called. */
@@ -32,7 +43,9 @@ export class RangeCompaction {
         .flat()
         .filter((table) => until === undefined || table.smallest < until)
         .filter((table) => table.smallestSequence <= this.#lastSequence)
-        .filter((table) => table.run !== runs.at(-1)?.id || !isSettled(table))
+        .filter(
+          (table) => table.run !== runs.at(-1)?.id || !isSettled(table) || this.#hasGarbage(table),
+        )
       const slice = { tables, outputLevel: LAST_LEVEL, until }
       if (tables.length > 0) return slice
       this.complete(slice)
@@ -45,8 +58,7 @@ export class RangeCompaction {
   }
 }
 
-/** At the bottom, a merge gives one sequence number to all entries that no snapshot holds back. */
 function isSettled(table: Table): boolean {
-  const oneVersionEach = table.smallestSequence === table.largestSequence && table.deletes === 0
+  const oneVersionEach = table.purgedSequence >= table.largestSequence && table.deletes === 0
   return table.level === LAST_LEVEL && oneVersionEach && table.trimmed === 0
 }

@@ -1,11 +1,10 @@
-import type { Key } from '../../model/table.js'
 import { noSpace } from '../zones/space-errors.js'
 import type { SealedMemtable } from './backend.js'
-import { clean } from './cleaning.js'
+import { Cleaner } from './cleaner.js'
 import { Compactor } from './compactor.js'
 import { flush } from './flush.js'
-import { RangeCompaction } from './range-compaction.js'
-import { type Tidiness, VictimPicker } from './victim.js'
+import type { RangeCompaction } from './range-compaction.js'
+import type { Tidiness } from './victim.js'
 import { Workshop, type WorkshopParts } from './workshop.js'
 
 interface Waiter {
@@ -25,15 +24,17 @@ export class Scheduler {
   readonly sealed: SealedMemtable[] = []
   /** How far compaction has fallen behind, as `CompactionPolicy.debt`. */
   debt = 0
+  /** No job is started meanwhile. */
+  isSuspended = false
 
   readonly #compactor: Compactor
-  readonly #victims: VictimPicker
+  readonly #cleaner: Cleaner
   readonly #afterPass: () => void
   readonly #tidinessWanted: Tidiness[] = []
   #waiters: Waiter[] = []
   #flushing = false
-  #cleaning = false
   #compacting = true
+
   #passIsDue = false
   #durableSequence = 0
 
@@ -42,7 +43,7 @@ export class Scheduler {
     const wake = (): void => this.wake()
     this.shop = new Workshop(parts, wake)
     this.#compactor = new Compactor(this.shop, () => this.sealedBytes, wake)
-    this.#victims = new VictimPicker(this.shop)
+    this.#cleaner = new Cleaner(this.shop, wake)
     this.#afterPass = afterPass
   }
 
@@ -55,7 +56,16 @@ export class Scheduler {
   }
 
   get isIdle(): boolean {
-    return this.#merges === 0 && !this.#cleaning && this.shop.commands.count === 0
+    return this.#merges === 0 && this.#nothingCopies
+  }
+
+  /** Whether a caller waits for background work, or a job for space. */
+  get isAwaited(): boolean {
+    return this.#waiters.length > 0 || this.shop.sum(({ space }) => space.waiting) > 0
+  }
+
+  isCompacting(run: number): boolean {
+    return this.#compactor.isUsing(run)
   }
 
   addMemtable(memtable: SealedMemtable): void {
@@ -66,31 +76,29 @@ export class Scheduler {
   /** Waits until every memtable that is sealed by now is durable in tables. */
   flushed(): Promise<void> {
     const last = this.sealed.at(-1)
-    return this.#until(() => (last ? this.#durableSequence >= last.lastSequence : !this.#flushing))
+    return this.until(() => (last ? this.#durableSequence >= last.lastSequence : !this.#flushing))
   }
 
   /** Waits until nothing is due, also counting the cleaning that `tidiness` asks for. */
   async settled(tidiness: Tidiness = 'busy'): Promise<void> {
-    await this.#until(() => this.isIdle)
+    await this.until(() => this.isIdle)
     if (tidiness !== 'busy') await this.cleaned(tidiness)
   }
 
   async cleaned(tidiness: Tidiness): Promise<void> {
     this.#tidinessWanted.push(tidiness)
     try {
-      await this.#until(() => !this.#cleaning && this.shop.commands.count === 0)
+      await this.until(() => this.#nothingCopies)
     } finally {
       this.#tidinessWanted.splice(this.#tidinessWanted.indexOf(tidiness), 1)
     }
   }
 
-  /** Compacts the tables' keys from `lower` up to `upper`, as far as `lastSequence`. */
-  async compactRange(lower: Key, upper: Key | undefined, lastSequence: number): Promise<void> {
-    const request = new RangeCompaction(lower, upper, lastSequence)
+  async compactRange(request: RangeCompaction): Promise<void> {
     const compactor = this.#compactor
     compactor.starved = false
     compactor.requests.push(request)
-    await this.#until(() => !compactor.requests.includes(request))
+    await this.until(() => !compactor.requests.includes(request))
     if (compactor.starved) throw noSpace('compaction has no room to work in')
   }
 
@@ -118,7 +126,11 @@ export class Scheduler {
     return this.#compactor.running + (this.#flushing ? 1 : 0)
   }
 
-  #until(isOver: () => boolean): Promise<void> {
+  get #nothingCopies(): boolean {
+    return this.#cleaner.isIdle && this.shop.commands.count === 0
+  }
+
+  until(isOver: () => boolean): Promise<void> {
     return new Promise((resolve, reject) => {
       this.#waiters.push({ isOver, resolve, reject })
       this.wake()
@@ -128,14 +140,14 @@ export class Scheduler {
   #pass(): void {
     const { shop } = this
     try {
-      if (!shop.failure) this.#startDue()
+      if (!shop.failure && !this.isSuspended) this.#startDue()
     } catch (error) {
       shop.fail(error)
     }
     this.#passIsDue = false
     if (shop.failure) {
       this.debt = 0
-      while (shop.space.waiting > 0) shop.space.refuseOne()
+      for (const { space } of shop.tiers) while (space.waiting > 0) space.refuseOne()
     }
     this.#waiters = this.#waiters.filter((waiter) => {
       if (shop.failure && waiter.reject) waiter.reject(shop.failure)
@@ -147,47 +159,34 @@ export class Scheduler {
   }
 
   #startDue(): void {
-    const { space, commands } = this.shop
-    space.grant()
+    const { shop } = this
+    for (const { space } of shop.tiers) space.grant()
     if (!this.#flushing && this.sealed.length > 0) this.#startFlush()
-    if (!this.#cleaning) this.#startCleaning()
+    const wanted = this.#compacting ? this.#tidinessWanted : []
+    this.#cleaner.startDue(
+      wanted.includes('thorough') ? 'thorough' : (wanted[0] ?? 'busy'),
+      (table) => this.#compacting && this.#compactor.hasten(table),
+    )
     if (this.#compacting) this.#compactor.startDue()
     else this.#compactor.stopAll()
     this.debt = this.#compactor.debt()
 
-    const allWait = space.waiting > 0 && space.waiting === this.#merges
-    if (allWait && !this.#cleaning && commands.count === 0) space.refuseOne()
+    const waiting = shop.sum(({ space }) => space.waiting)
+    if (waiting > 0 && waiting === this.#merges && this.#nothingCopies && !shop.isHolding) {
+      shop.tiers.findLast(({ space }) => space.waiting > 0)?.space.refuseOne()
+    }
   }
 
   #startFlush(): void {
     const memtables = this.sealed.slice()
     const cuts = this.#compactor.flushCuts()
     this.#flushing = true
-    const job = flush(this.shop, memtables, cuts, () => this.sealed.splice(0, memtables.length))
-    this.#watch(job, () => {
-      this.#flushing = false
-      this.#compactor.starved = false
-      this.#durableSequence = (memtables.at(-1) as SealedMemtable).lastSequence
-    })
-  }
-
-  #startCleaning(): void {
-    const wanted = this.#compacting ? this.#tidinessWanted : []
-    const victim = this.#victims.pick(
-      wanted.includes('thorough') ? 'thorough' : (wanted[0] ?? 'busy'),
-    )
-    if (!victim) return
-    this.#cleaning = true
-    this.#watch(clean(this.shop, victim), () => {
-      this.#cleaning = false
-    })
-  }
-
-  #watch(job: Promise<void>, onEnd: () => void): void {
-    job
+    flush(this.shop, memtables, cuts, () => this.sealed.splice(0, memtables.length))
       .catch((error) => this.shop.fail(error))
       .then(() => {
-        onEnd()
+        this.#flushing = false
+        this.#compactor.starved = false
+        this.#durableSequence = (memtables.at(-1) as SealedMemtable).lastSequence
         this.wake()
       })
   }

@@ -1,5 +1,8 @@
 import { minBy } from '../../model/min-by.js'
+import type { Table } from '../../model/table.js'
 import { deadBytesIn, roomIn, type Zone } from '../../model/zone.js'
+import type { CleaningContext } from '../../policy/cleaning/policy.js'
+import type { Tier } from '../zones/tier.js'
 import { askPolicy, illegalAnswer } from './policy-errors.js'
 import type { Workshop } from './workshop.js'
 
@@ -8,60 +11,76 @@ export type Tidiness = 'busy' | 'idle' | 'thorough'
 
 /** Cleaning that nothing waits for leaves a zone alone if it would win less than this share. */
 const MIN_GAIN = 0.05
+/** With fewer free zones than this, the next victim's tables may be compacted ahead of their turn. */
+const ZONES_OF_WARNING = 3
 
-/** Decides whether cleaning is due, and asks the policy where. */
+/** Decides whether cleaning is due on one device, and asks the policy where. */
 export class VictimPicker {
   readonly #shop: Workshop
+  readonly #tier: Tier
   #belowThreshold = false
 
-  constructor(shop: Workshop) {
+  constructor(shop: Workshop, tier: Tier) {
     this.#shop = shop
+    this.#tier = tier
   }
 
-  pick(tidiness: Tidiness): Zone | undefined {
-    const { zones, space, commands } = this.#shop
+  /** `compact` sees to it that a table is compacted soon, or returns false. */
+  pick(tidiness: Tidiness, compact: (table: Table) => boolean): Zone | undefined {
+    const { commands, policies } = this.#shop
+    const { zones, space } = this.#tier
+    const { zoneCapacity } = zones.geometry
     // What is in flight may free a zone with no copying.
     const needed = (space.waiting > 0 && commands.count === 0) || tidiness === 'thorough'
     const wasteful = this.#wastesDisk(tidiness)
-    if (!(this.#crossedThreshold() || needed || wasteful)) return undefined
+    const due = this.#crossedThreshold() || needed || wasteful
+    const mayCompact = policies.cleaning.compactFirst && !needed && space.waiting === 0
+    if (!due && !(mayCompact && space.available() < ZONES_OF_WARNING * zoneCapacity))
+      return undefined
 
     const room = space.available(true)
-    const minGain = needed ? 0 : MIN_GAIN * zones.geometry.zoneCapacity
+    const minGain = needed ? 0 : MIN_GAIN * zoneCapacity
     const isWorthIt = (zone: Zone): boolean =>
       deadBytesIn(zone) > minGain && zone.liveBytes + roomIn(zone) <= Math.max(room, roomIn(zone))
     const full = zones.reclaimable.filter(isWorthIt)
     if (full.length > 0) {
-      return this.#ask(full) ?? (needed ? minBy(full, (zone) => zone.liveBytes) : undefined)
+      const context = { ...this.#shop.outlook(this.#tier), zones: full.slice() }
+      const victim = this.#ask(context, full)
+      if (victim && mayCompact && this.#toCompact(victim, context).some(compact)) return undefined
+      if (!due) return undefined
+      return victim ?? (needed ? minBy(full, (zone) => zone.liveBytes) : undefined)
     }
     if (!needed && !(wasteful && tidiness === 'idle')) return undefined
     const open = zones.open.filter((zone) => zone.pendingBytes === 0 && isWorthIt(zone))
     return minBy(open, (zone) => -deadBytesIn(zone))
   }
 
-  #ask(candidates: Zone[]): Zone | undefined {
-    const { policies, sizes, ledger, zones } = this.#shop
-    const victim = askPolicy('cleaning', () =>
-      policies.cleaning.pickVictim({ ...sizes, zones: candidates.slice(), tree: ledger.tree }),
-    )
-    if (victim === undefined) return undefined
-    if (victim !== zones.get(victim?.id) || !candidates.includes(victim)) {
-      throw illegalAnswer('cleaning', 'the victim must be one of `zones`')
-    }
-    return victim
+  #ask(context: CleaningContext, candidates: readonly Zone[]): Zone | undefined {
+    const victim = askPolicy('cleaning', () => this.#shop.policies.cleaning.pickVictim(context))
+    if (victim === undefined || candidates.includes(victim)) return victim
+    throw illegalAnswer('cleaning', 'the victim must be one of `zones`')
+  }
+
+  #toCompact(victim: Zone, context: CleaningContext): readonly Table[] {
+    const { cleaning } = this.#shop.policies
+    const tables = askPolicy('cleaning', () => cleaning.compactFirst?.(victim, context))
+    if (Array.isArray(tables) && tables.every((table) => victim.tables.includes(table)))
+      return tables
+    throw illegalAnswer('cleaning', "`compactFirst` must list some of the victim's tables")
   }
 
   #crossedThreshold(): boolean {
-    const { policies, space, zones } = this.#shop
-    const { start = 0, stop = start } = policies.cleaning
-    if (stop === 0 || zones.geometry.growable) return false
-    const free = space.available() / space.capacity
+    const { space, zones } = this.#tier
+    const { start = 0, stop = start } = this.#shop.policies.cleaning
+    if (stop === 0) return false
+    const free = space.available() / (zones.usableCount * zones.geometry.zoneCapacity)
     this.#belowThreshold = free < (this.#belowThreshold ? stop : start)
     return this.#belowThreshold
   }
 
-  /** A growable device never fills, but its dead bytes take up a disk that others share. */
+  /** The dead bytes of a growable device take up a disk that others share. */
   #wastesDisk(tidiness: Tidiness): boolean {
-    const { geometry, deadBytes, liveBytes } = this.#shop.zones
+    const { geometry, deadBytes, liveBytes } = this.#tier.zones
     if (!geometry.growable) return false
     return tidiness === 'busy'
       ? deadBytes > liveBytes / 2 + 8 * geometry.zoneCapacity

@@ -1,33 +1,39 @@
 import type { Sizes } from '../../model/sizes.js'
 import type { Extent } from '../../model/table.js'
-import type { Zone } from '../../model/zone.js'
+import { runsOf } from '../../model/tree.js'
+import type { CompactionContext } from '../../policy/compaction/policy.js'
+import type { Outlook } from '../../policy/outlook.js'
 import type { Policies } from '../../policy/policies.js'
 import { InFlight } from '../in-flight.js'
 import { Semaphore } from '../semaphore.js'
-import { maxTableZones } from '../zones/budget.js'
-import { Space } from '../zones/space.js'
+import { Tier } from '../zones/tier.js'
 import type { ZoneMap } from '../zones/zone-map.js'
-import { ZoneWriter } from '../zones/zone-writer.js'
 import type { Backend } from './backend.js'
+import { Chronicle } from './chronicle.js'
 import { type Entry, Ledger, type StoredTree } from './ledger.js'
+import { askPolicy } from './policy-errors.js'
 
 export interface WorkshopParts {
   readonly backend: Backend
   readonly policies: Policies
   readonly sizes: Sizes
-  readonly zones: ZoneMap
+  /** The store's own device, then its tiers from fast to slow. */
+  readonly devices: readonly ZoneMap[]
   readonly stored: StoredTree
 }
+
+const NO_RUNS: ReadonlySet<number> = new Set()
 
 /** What all jobs share. It keeps the order: data durable, edit durable, readers gone, reset. */
 export class Workshop {
   readonly backend: Backend
   readonly policies: Policies
   readonly sizes: Sizes
-  readonly zones: ZoneMap
+  readonly tiers: Tier[]
+  /** The first tier, which also has the log and the manifest. */
+  readonly home: Tier
   readonly ledger: Ledger
-  readonly space: Space
-  readonly writer: ZoneWriter
+  readonly chronicle = new Chronicle()
   /** Held for one step of a merge, so that an urgent job overtakes a deep one between tables. */
   readonly processors: Semaphore
   /** Commits, writes and resets: what may yet free space without a new job. */
@@ -36,17 +42,72 @@ export class Workshop {
   failure: Error | undefined
 
   readonly #onChange: () => void
+  readonly #held = new Map<Extent, { holders: number; discarded: boolean }>()
 
-  constructor({ backend, policies, sizes, zones, stored }: WorkshopParts, onChange: () => void) {
+  constructor({ backend, policies, sizes, devices, stored }: WorkshopParts, onChange: () => void) {
     this.backend = backend
     this.policies = policies
     this.sizes = Object.freeze(sizes)
-    this.zones = zones
-    this.ledger = new Ledger(stored, zones, backend)
-    this.space = new Space(zones, sizes, onChange)
-    this.writer = new ZoneWriter(zones, backend, maxTableZones(zones.geometry))
+    this.tiers = devices.map((zones) => new Tier(this, zones, onChange))
+    this.home = this.tiers[0] as Tier
+    this.ledger = new Ledger(stored, (extent) => this.tierOf(extent).zones, backend)
     this.processors = new Semaphore(backend.threads)
     this.#onChange = onChange
+  }
+
+  /** The bytes of tables that all devices together can hold. */
+  get capacity(): number {
+    return this.sum(({ space, draining }) => (draining ? 0 : space.capacity))
+  }
+
+  get room(): number {
+    return this.capacity - this.sum(({ zones }) => zones.liveBytes)
+  }
+
+  /** Whether something is copying extents, which frees space when it ends. */
+  get isHolding(): boolean {
+    return this.#held.size > 0
+  }
+
+  sum(of: (tier: Tier) => number): number {
+    return this.tiers.reduce((total, tier) => total + of(tier), 0)
+  }
+
+  /** What compaction needs beyond the live tables in order to go on. */
+  headroom(largestEntry = 0): number {
+    const tables = runsOf(this.ledger.tree).map((run) => run.largestTableSize)
+    const forOneMerge = 3 * Math.max(largestEntry, ...tables) + 3 * this.sizes.tableSize
+    return this.tiers.length * forOneMerge + this.capacity / 50
+  }
+
+  tierOf({ device }: Pick<Extent, 'device'>): Tier {
+    return this.tiers.find(({ zones }) => zones.device === device) as Tier
+  }
+
+  compactionContext(busy: ReadonlySet<number> = NO_RUNS): CompactionContext {
+    const { sizes, ledger, chronicle, backend } = this
+    const capacity = this.capacity - this.headroom()
+    return {
+      ...sizes,
+      tree: ledger.tree,
+      history: chronicle.history,
+      now: backend.now(),
+      busy,
+      capacity,
+    }
+  }
+
+  outlook({ zones }: Tier): Outlook {
+    return {
+      ...this.sizes,
+      zoneCapacity: zones.geometry.zoneCapacity,
+      tree: this.ledger.tree,
+      history: this.chronicle.history,
+      turnOf: (table) =>
+        askPolicy('compaction', () =>
+          this.policies.compaction.turnOf?.(table, this.compactionContext()),
+        ) ?? Infinity,
+    }
   }
 
   fail(error: unknown): void {
@@ -60,9 +121,13 @@ export class Workshop {
     return command
   }
 
-  syncExtents(extents: readonly Extent[]): Promise<void> {
-    const zones = [...new Set(extents.map(({ zone }) => zone))]
-    return zones.length > 0 ? this.background(this.backend.sync(zones)) : Promise.resolve()
+  async syncExtents(extents: readonly Extent[]): Promise<void> {
+    for (const { zones } of this.tiers) {
+      const ids = new Set(
+        extents.flatMap(({ device, zone }) => (device === zones.device ? zone : [])),
+      )
+      if (ids.size > 0) await this.background(this.backend.sync(zones.device, [...ids]))
+    }
   }
 
   commit(entry: Entry): Promise<void> {
@@ -74,19 +139,28 @@ export class Workshop {
 
   /** Gives up pending extents that nothing refers to. */
   discard(extents: readonly Extent[]): void {
-    for (const extent of extents) this.#resetIfDead(this.zones.release(extent))
+    for (const extent of extents) {
+      const hold = this.#held.get(extent)
+      if (hold) hold.discarded = true
+      else this.tierOf(extent).release(extent)
+    }
   }
 
-  finishZone(id: number): void {
-    this.background(this.writer.finish(id))
-    this.#resetIfDead(this.zones.get(id))
-  }
-
-  resetZone(id: number): Promise<void> {
-    return this.background(this.writer.reset(id))
-  }
-
-  #resetIfDead({ id, state, liveBytes, pendingBytes }: Zone): void {
-    if (state === 'full' && liveBytes + pendingBytes === 0 && !this.failure) this.resetZone(id)
+  /** Keeps extents of the tree readable, whatever becomes of their tables, until the result is called. */
+  hold(extents: readonly Extent[]): () => void {
+    const holds = extents.map((extent) => {
+      const hold = this.#held.get(extent) ?? { holders: 0, discarded: false }
+      hold.holders++
+      this.#held.set(extent, hold)
+      return { extent, hold }
+    })
+    return () => {
+      for (const { extent, hold } of holds.splice(0)) {
+        if (--hold.holders > 0) continue
+        this.#held.delete(extent)
+        if (hold.discarded) this.discard([extent])
+      }
+      this.#onChange()
+    }
   }
 }

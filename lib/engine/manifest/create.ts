@@ -28,10 +28,14 @@ export function encodeEdits(edits: readonly Edit[]): Buffer {
 }
 
 /** Writes the manifest of a new store to empty anchors. */
-export async function createManifest(device: Device, anchors: [number, number]): Promise<void> {
+export async function createManifest(
+  device: Device,
+  anchors: [number, number],
+  origin = EMPTY_STORE.origin,
+): Promise<void> {
   const uuid = randomBytes(16).toString('hex')
   const superblock = { uuid, generation: 0, sealedRecords: 0, anchors, geometry: device.geometry }
-  await new Generation(device, superblock).append(encodeEdits([EMPTY_STORE]), () => {
+  await new Generation(device, superblock).append(encodeEdits([{ ...EMPTY_STORE, origin }]), () => {
     throw new StoreError('ZONE_FORMAT', 'A zone is too small for an empty manifest')
   })
 }

@@ -1,5 +1,6 @@
 // The manifest is a series of edits. Its first, the snapshot, is an edit to an empty store.
 import { corruption } from '../../errors.js'
+import type { RangeDelete } from '../../model/range.js'
 import type { Extent, Key, Table } from '../../model/table.js'
 import { LEVEL_COUNT } from '../../model/tree.js'
 import type { FieldReader, FieldWriter } from './fields.js'
@@ -15,10 +16,38 @@ export interface LogRecord {
   readonly position: number
 }
 
+export interface TierRecord {
+  /** As extents name it. */
+  readonly device: number
+  /** Also in the tier's own label. */
+  readonly uuid: string
+  /** Where it was last seen, for messages. */
+  readonly location: string
+}
+
+const CONDITIONS = ['whole', 'being copied', 'being repaired'] as const
+
+/** Only a whole store opens. */
+export interface Origin {
+  readonly condition: (typeof CONDITIONS)[number]
+  /** The UUID of the store that this is a backup of, or empty. */
+  readonly backupOf: string
+  /** Of the last write that was copied. A backup that has later ones is a store in its own right. */
+  readonly sequence: number
+}
+
 export interface ZoneLabel {
+  readonly device: number
   readonly id: number
   readonly stream: number
   readonly resets: number
+}
+
+export const BYTE_COUNTS = ['user', 'log', 'flush', 'compaction', 'cleaning', 'metadata'] as const
+export type ByteCounts = Record<(typeof BYTE_COUNTS)[number], number>
+
+export function countBytes(count: (name: keyof ByteCounts) => number): ByteCounts {
+  return Object.fromEntries(BYTE_COUNTS.map((name) => [name, count(name)])) as ByteCounts
 }
 
 /** What every edit states in full. */
@@ -28,10 +57,17 @@ export interface Totals {
   /** Of the last write that is in a table. */
   readonly flushedSequence: number
   readonly log: LogRecord
+  /** From fast to slow. */
+  readonly tiers: readonly TierRecord[]
+  readonly origin: Origin
+  /** Since the store was made. */
+  readonly lifetime: ByteCounts
 }
 
 export interface Edit extends Totals {
+  /** The ids of tables and range deletes. */
   readonly removed: readonly number[]
+  readonly rangeDeletes: readonly RangeDelete[]
   /** Each replaces any table with its id. */
   readonly tables: readonly Table[]
   readonly cursors: ReadonlyMap<number, Key>
@@ -43,7 +79,11 @@ export const EMPTY_STORE: Edit = {
   nextId: 1,
   flushedSequence: 0,
   log: { id: 0, ended: true, zones: [], offset: 0, position: 0 },
+  tiers: [],
+  lifetime: countBytes(() => 0),
+  origin: { condition: 'whole', backupOf: '', sequence: 0 },
   removed: [],
+  rangeDeletes: [],
   tables: [],
   cursors: new Map(),
   labels: [],
@@ -51,10 +91,17 @@ export const EMPTY_STORE: Edit = {
 
 export const LABEL_SIZE = 16
 
-/** About what a table takes in a snapshot. */
-export function encodedSize({ smallest, largest, extents }: Table): number {
-  return 48 + smallest.length + largest.length + 14 * extents.length
+/** About what a table or a range delete takes in a snapshot. */
+export function encodedSize(item: Table | RangeDelete): number {
+  if ('lower' in item) return 16 + item.lower.length + (item.upper?.length ?? 0)
+  return 64 + item.smallest.length + item.largest.length + 14 * item.extents.length
 }
+
+const TABLE_NUMBERS = [
+  ...(['id', 'level', 'run', 'size', 'dataSize', 'trimmed', 'entries', 'deletes'] as const),
+  ...(['expiring', 'firstExpiry', 'lastExpiry', 'born', 'flushedAt'] as const),
+  ...(['smallestSequence', 'largestSequence', 'purgedSequence'] as const),
+]
 
 export function writeEdit(out: FieldWriter, edit: Edit): void {
   const { clock, nextId, flushedSequence, log } = edit
@@ -62,13 +109,29 @@ export function writeEdit(out: FieldWriter, edit: Edit): void {
   ;[clock, nextId, flushedSequence].forEach(integer)
   ;[log.id, Number(log.ended), log.offset, log.position].forEach(integer)
   out.list(log.zones, integer)
+  out.list(edit.tiers, ({ device, uuid, location }) => {
+    out.integer(device)
+    out.key(uuid)
+    out.key(Buffer.from(location).toString('latin1'))
+  })
+  out.integer(CONDITIONS.indexOf(edit.origin.condition))
+  out.key(edit.origin.backupOf)
+  out.integer(edit.origin.sequence)
+  for (const name of BYTE_COUNTS)
+    out.integer(Math.min(edit.lifetime[name], Number.MAX_SAFE_INTEGER))
   out.list(edit.removed, integer)
+  out.list(edit.rangeDeletes, ({ id, sequence, lower, upper }) => {
+    ;[id, sequence].forEach(integer)
+    out.key(lower)
+    out.key(upper ?? '')
+  })
   out.list(edit.tables, (table) => writeTable(out, table))
   out.list([...edit.cursors], ([level, key]) => {
     out.integer(level)
     out.key(key)
   })
-  out.list(edit.labels, ({ id, resets, stream }) => {
+  out.list(edit.labels, ({ device, id, resets, stream }) => {
+    out.integer(device)
     out.integer(id)
     out.integer(resets)
     out.float(stream)
@@ -88,20 +151,33 @@ export function readEdit(from: FieldReader): Edit {
       position: integer(),
       zones: from.list(integer),
     },
+    tiers: from.list(() => ({
+      device: integer(),
+      uuid: from.key(),
+      location: Buffer.from(from.key(), 'latin1').toString(),
+    })),
+    origin: { condition: readCondition(from), backupOf: from.key(), sequence: integer() },
+    lifetime: countBytes(integer),
     removed: from.list(integer),
+    rangeDeletes: from.list(() => ({
+      id: integer(),
+      sequence: integer(),
+      lower: from.key(),
+      upper: from.key() || undefined,
+    })),
     tables: from.list(() => readTable(from)),
     cursors: new Map(from.list(() => [readLevel(from), from.key()] as const)),
-    labels: from.list(() => ({ id: integer(), resets: integer(), stream: from.float() })),
+    labels: from.list(() => ({
+      device: integer(),
+      id: integer(),
+      resets: integer(),
+      stream: from.float(),
+    })),
   }
 }
 
 function writeTable(out: FieldWriter, table: Table): void {
-  const { id, level, run, size, dataSize, trimmed, entries, deletes, born, flushedAt } = table
-  for (const value of [id, level, run, size, dataSize, trimmed, entries, deletes])
-    out.integer(value)
-  for (const value of [table.smallestSequence, table.largestSequence, born, flushedAt]) {
-    out.integer(value)
-  }
+  for (const field of TABLE_NUMBERS) out.integer(table[field])
   out.key(table.smallest)
   out.key(table.largest)
   out.list(table.extents, ({ device, zone, offset, length }) => {
@@ -110,19 +186,11 @@ function writeTable(out: FieldWriter, table: Table): void {
 }
 
 function readTable(from: FieldReader): Table {
+  const numbers = Object.fromEntries(
+    TABLE_NUMBERS.map((field) => [field, field === 'level' ? readLevel(from) : from.integer()]),
+  ) as Pick<Table, (typeof TABLE_NUMBERS)[number]>
   return {
-    id: from.integer(),
-    level: readLevel(from),
-    run: from.integer(),
-    size: from.integer(),
-    dataSize: from.integer(),
-    trimmed: from.integer(),
-    entries: from.integer(),
-    deletes: from.integer(),
-    smallestSequence: from.integer(),
-    largestSequence: from.integer(),
-    born: from.integer(),
-    flushedAt: from.integer(),
+    ...numbers,
     smallest: from.key(),
     largest: from.key(),
     extents: from.list(() => readExtent(from)),
@@ -136,6 +204,12 @@ function readExtent(from: FieldReader): Extent {
     offset: from.integer(),
     length: from.integer(),
   }
+}
+
+function readCondition(from: FieldReader): Origin['condition'] {
+  const condition = CONDITIONS[from.integer()]
+  if (!condition) throw corruption('the manifest names an unknown condition')
+  return condition
 }
 
 function readLevel(from: FieldReader): number {

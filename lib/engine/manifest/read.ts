@@ -1,21 +1,16 @@
 import type { Device } from '../../device/device.js'
 import { corruption, StoreError } from '../../errors.js'
 import type { ZoneReport } from '../../model/geometry.js'
-import type { Key, Table } from '../../model/table.js'
-import { EMPTY_STORE, readEdit, type Totals, type ZoneLabel } from './edit.js'
-import { FieldReader } from './fields.js'
 import { Generation } from './generation.js'
+import { Replay, type Stored } from './replay.js'
 import { decodeSuperblock, type Superblock } from './superblock.js'
 
 /** The anchors are the first zones that were usable, and some may have failed since. */
 const ANCHOR_SEARCH_ZONES = 16
 
 /** What the manifest says of a store. */
-export interface Manifest extends Totals {
+export interface Manifest extends Stored {
   readonly generation: Generation
-  readonly tables: Map<number, Table>
-  readonly cursors: Map<number, Key>
-  readonly labels: Map<number, ZoneLabel>
   /** The other anchor holds nothing but seals, so it can take one more. */
   readonly otherAnchorHoldsSeals: boolean
 }
@@ -55,35 +50,15 @@ export async function readManifest(
   // The newer of two may have been cut short by a crash during the rollover.
   for (const superblock of starts.sort((a, b) => b.generation - a.generation)) {
     const generation = new Generation(device, superblock)
-    const state = await replay(generation, reports)
+    const replay = new Replay()
+    await generation.read(reports, (record) => replay.apply(record))
     if (generation.records === 0) continue
     const sealed = seal?.generation === superblock.generation ? seal.sealedRecords : 0
     if (generation.records < sealed || (seal && seal.generation > superblock.generation)) break
-    return { ...state, generation, otherAnchorHoldsSeals: sealZone !== undefined }
+    return { ...replay.stored, generation, otherAnchorHoldsSeals: sealZone !== undefined }
   }
   if (seal) throw corruption('it was closed cleanly, but its manifest is now cut short or missing')
   return undefined
-}
-
-async function replay(
-  generation: Generation,
-  reports: readonly ZoneReport[],
-): Promise<Omit<Manifest, 'generation' | 'otherAnchorHoldsSeals'>> {
-  const tables = new Map<number, Table>()
-  const cursors = new Map<number, Key>()
-  const labels = new Map<number, ZoneLabel>()
-  let last = EMPTY_STORE
-  await generation.read(reports, (record) => {
-    for (const fields = new FieldReader(record); !fields.done; ) {
-      last = readEdit(fields)
-      for (const id of last.removed) tables.delete(id)
-      for (const table of last.tables) tables.set(table.id, table)
-      for (const [level, key] of last.cursors) cursors.set(level, key)
-      for (const label of last.labels) labels.set(label.id, label)
-    }
-  })
-  const { clock, nextId, flushedSequence, log } = last
-  return { clock, nextId, flushedSequence, log, tables, cursors, labels }
 }
 
 async function readSuperblock(

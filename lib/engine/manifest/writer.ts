@@ -87,10 +87,11 @@ export class ManifestWriter {
     const current = this.#generation
     const fits =
       !current.torn && current.size + current.sizeOfRecord(record.length) < this.#sizeLimit
-    return fits ? this.#appendTo(current, record) : this.#rollOver()
+    return fits ? this.#appendTo(current, record) : this.rollOver()
   }
 
-  async #rollOver(): Promise<void> {
+  /** Starts a new generation, with no edit under way. */
+  async rollOver(): Promise<void> {
     const snapshot = encodeEdits([this.#source.snapshot()])
     const old = this.#generation
     await this.#reset(this.#otherAnchor)

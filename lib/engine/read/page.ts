@@ -1,4 +1,4 @@
-import { valueIn, wordAt } from './values.js'
+import { Slab } from './values.js'
 
 export const Progress = { more: 0, end: 1, wouldBlock: 2 } as const
 
@@ -8,15 +8,15 @@ export class Page {
   remaining: number
   readonly progress: number
 
-  readonly #buffer: Buffer
+  readonly #slab: Slab
   #keyStart = 0
   #valueStart = 0
   #end = 8
 
   constructor(buffer: Buffer) {
-    this.#buffer = buffer
-    this.remaining = wordAt(buffer, 0)
-    this.progress = wordAt(buffer, 4)
+    this.#slab = new Slab(buffer)
+    this.remaining = this.#slab.word(0)
+    this.progress = this.#slab.word(4)
   }
 
   /** Moves to the next entry, at first to the first. */
@@ -24,8 +24,8 @@ export class Page {
     if (this.remaining === 0) return false
     this.remaining--
     this.#keyStart = this.#end + 8
-    this.#valueStart = this.#keyStart + wordAt(this.#buffer, this.#end)
-    this.#end = this.#valueStart + wordAt(this.#buffer, this.#end + 4)
+    this.#valueStart = this.#keyStart + this.#slab.word(this.#end)
+    this.#end = this.#valueStart + this.#slab.word(this.#end + 4)
     return true
   }
 
@@ -38,6 +38,6 @@ export class Page {
   }
 
   #part(start: number, end: number, asText: boolean): Buffer | string {
-    return valueIn(this.#buffer, start, end, asText ? 'utf8' : 'bytes') as Buffer | string
+    return this.#slab.value(start, end, asText ? 'utf8' : 'bytes') as Buffer | string
   }
 }

@@ -1,3 +1,4 @@
+import { markAsUntransferable } from 'node:worker_threads'
 import { ABSENT, DEFERRED, LATEST, type NativeStore, ReadFlag } from '../../addon.js'
 import { KiB } from '../../model/units.js'
 import { breatheWith } from '../breather.js'
@@ -5,7 +6,7 @@ import type { CallOrder } from '../call-order.js'
 import { type Data, keep, roomFor, writeData } from '../data.js'
 import { InFlight } from '../in-flight.js'
 import { type Snapshot, Snapshots } from './snapshots.js'
-import { type Value, type ValueForm, valueIn, wordAt } from './values.js'
+import { Slab, type Value, type ValueForm } from './values.js'
 
 export interface ReadOptions {
   readonly form: ValueForm
@@ -20,8 +21,27 @@ const MAX_INLINE_KEYS = 1000
 /** How many threads share the misses of one getMany. */
 const MAX_PARALLEL_READS = 16
 
-/** Carries a key to the addon and its value back, within one call. */
-const scratch = Buffer.allocUnsafeSlow(128 * KiB)
+/** Carries keys to the addon, and text back, within one call. */
+const scratch = new Slab(Buffer.allocUnsafeSlow(128 * KiB))
+
+/** The addon puts small values straight where they will stay, as Node's own pool would. */
+const POOL_SIZE = 32 * KiB
+const MAX_POOLED = 2 * KiB
+let pool = scratch
+let poolUsed = POOL_SIZE
+let lastValueSize = 0
+
+function renewPool(): void {
+  pool = new Slab(Buffer.allocUnsafeSlow(POOL_SIZE))
+  markAsUntransferable(pool.bytes.buffer)
+  poolUsed = 0
+}
+
+export interface ReaderHooks {
+  onRead(): void
+  /** Hears of each that may have been holding on to dead data. */
+  onSnapshotClosed(): void
+}
 
 /** Point reads. One that needs no device I/O finishes within the call. */
 export class Reader {
@@ -34,7 +54,10 @@ export class Reader {
   readonly #store: NativeStore
   readonly #order: CallOrder
 
-  constructor(store: NativeStore, order: CallOrder, onSnapshotClosed: () => void) {
+  readonly #onRead: () => void
+
+  constructor(store: NativeStore, order: CallOrder, { onRead, onSnapshotClosed }: ReaderHooks) {
+    this.#onRead = onRead
     this.#store = store
     this.#order = order
     this.snapshots = new Snapshots(store, onSnapshotClosed)
@@ -53,7 +76,7 @@ export class Reader {
   }
 
   get(key: Data, options: ReadOptions): Found | Promise<Found> {
-    const found = this.#order.idle ? this.#lookUp(key, options, 0) : DEFERRED
+    const found = this.#mayStart(options) ? this.#lookUp(key, options, 0) : DEFERRED
     if (found !== DEFERRED)
       return breatheWith(typeof found === 'object' ? 1 + (found.length >>> 12) : 1, found)
     return this.#getLater([key], options, false).then((values) => values[0])
@@ -63,26 +86,35 @@ export class Reader {
     return this.#getLater(keys, options, keys.length <= MAX_INLINE_KEYS)
   }
 
+  /** A snapshot that is fixed has nothing to learn from the calls that wait their turn. */
+  #mayStart({ snapshot }: ReadOptions): boolean {
+    return this.#order.idle || snapshot?.sequence !== undefined
+  }
+
   #lookUp(key: Data, options: ReadOptions, flags: number): Found | typeof DEFERRED {
-    roomFor(key, 'key')
     const { form, snapshot } = options
+    const pooled = Math.max(roomFor(key, 'key'), lastValueSize) <= MAX_POOLED && form === 'bytes'
+    if (pooled && poolUsed + MAX_POOLED > POOL_SIZE) renewPool()
+    const slab = pooled ? pool : scratch
+    const at = pooled ? poolUsed : 0
     const sequence = snapshot ? this.snapshots.sequenceOf(snapshot) : LATEST
-    const found = this.#store.get(
-      scratch,
-      writeData(key, scratch, 0),
-      sequence,
-      flags | flagsOf(options),
-    )
-    if (typeof found !== 'number') return valueIn(found, 0, found.length, form)
+    const keySize = writeData(key, slab.bytes, at)
+    this.#onRead()
+    const found = this.#store.get(slab.bytes, keySize, sequence, flags | flagsOf(options), at)
+    if (typeof found !== 'number') {
+      lastValueSize = found.length
+      return form === 'bytes' ? found : found.toString()
+    }
     if (found < 0) return found === ABSENT ? undefined : DEFERRED
-    if (form !== 'bytes') return valueIn(scratch, 0, found, form)
-    const value = Buffer.allocUnsafe(found)
-    scratch.copy(value, 0, 0, found)
-    return value
+    lastValueSize = found
+    if (pooled) poolUsed += (found + 7) & ~7
+    const value = slab.value(at, at + found, form)
+    return pooled || form !== 'bytes' ? value : Buffer.from(value as Buffer)
   }
 
   #getLater(keys: readonly Data[], options: ReadOptions, tryInline: boolean): Promise<Found[]> {
-    if (this.#order.idle) return this.#getMany(keys, options, tryInline)
+    this.#onRead()
+    if (this.#mayStart(options)) return this.#getMany(keys, options, tryInline)
     for (const key of keys) roomFor(key, 'key')
     const kept = keys.map(keep)
     return this.#order.run(() => this.#getMany(kept, options, kept.length <= MAX_INLINE_KEYS))
@@ -146,7 +178,7 @@ function flagsOf({ form, fillCache }: ReadOptions): number {
 function packKeys(keys: readonly Data[], indexes: readonly number[]): Buffer {
   let room = 0
   for (const index of indexes) room += 4 + roomFor(keys[index] as Data, 'key')
-  const buffer = room <= scratch.length ? scratch : Buffer.allocUnsafe(room)
+  const buffer = room <= scratch.bytes.length ? scratch.bytes : Buffer.allocUnsafe(room)
   let at = 0
   for (const index of indexes) {
     const size = writeData(keys[index] as Data, buffer, at + 4)
@@ -162,14 +194,15 @@ function unpackValues(
   values: Found[],
   form: ValueForm,
 ): number[] {
+  const slab = new Slab(found)
   const deferred: number[] = []
   let at = 0
   for (const index of indexes) {
-    const size = wordAt(found, at)
+    const size = slab.word(at)
     at += 4
     if (size === DEFERRED) deferred.push(index)
     if (size < 0) continue
-    values[index] = valueIn(found, at, at + size, form)
+    values[index] = slab.value(at, at + size, form)
     at += size
   }
   return deferred

@@ -1,15 +1,10 @@
 import { addon, type NativeCursor, type NativeDevice } from '../../addon.js'
+import type { KeyRange } from '../../model/range.js'
 import { type Key, keyAfter } from '../../model/table.js'
 import { breathe } from '../breather.js'
 import { Page, Progress } from './page.js'
 import type { Reader } from './reader.js'
 import type { Snapshot } from './snapshots.js'
-
-/** From `lower`, up to but without `upper`. */
-export interface KeyRange {
-  readonly lower: Key
-  readonly upper: Key | undefined
-}
 
 export interface ScanOptions extends KeyRange {
   readonly reverse: boolean
@@ -60,7 +55,8 @@ export class Scan {
           : cursor.read(maxEntries, pageBytes),
       )
       this.#progress = page.progress
-      await breathe(page.remaining > 0 ? page.remaining : 8)
+      const turn = breathe(page.remaining > 0 ? page.remaining : 8)
+      if (turn) await turn
       this.#options.checkAborted?.()
       if (page.remaining > 0) return page
     }

@@ -18,6 +18,13 @@ export class Snapshots {
     this.#onClose = onClose
   }
 
+  /** The sequence of the newest that is open, or 0. */
+  get newest(): number {
+    let newest = 0
+    for (const { sequence } of this.#open) newest = Math.max(newest, sequence as number)
+    return newest
+  }
+
   /** Ascending. */
   sequences(): number[] {
     const sequences = new Set(Array.from(this.#open, ({ sequence }) => sequence as number))
@@ -36,5 +43,10 @@ export class Snapshots {
   close(snapshot: Snapshot): void {
     snapshot.closed = true
     if (this.#open.delete(snapshot) && snapshot.sequence !== this.#store.sequence()) this.#onClose()
+  }
+
+  /** To be called before the store goes, which those that are still open must then not touch. */
+  forgetAll(): void {
+    this.#open.clear()
   }
 }

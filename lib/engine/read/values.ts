@@ -2,17 +2,37 @@
 export type Value = Buffer | string | true
 export type ValueForm = 'bytes' | 'utf8' | 'presence'
 
-/** Part of a buffer that will never change, which the result may share. */
-export function valueIn(buffer: Buffer, start: number, end: number, form: ValueForm): Value {
-  if (form === 'bytes') return buffer.subarray(start, end)
-  return form === 'utf8' ? buffer.toString(undefined, start, end) : true
-}
+/** What `subarray` calls in the end, after looking up the buffer's memory each time. */
+const View = (Buffer as unknown as Record<symbol, unknown>)[Symbol.species] as new (
+  memory: ArrayBufferLike,
+  offset: number,
+  length: number,
+) => Buffer
 
-export function wordAt(buffer: Buffer, at: number): number {
-  return (
-    (buffer[at] as number) |
-    ((buffer[at + 1] as number) << 8) |
-    ((buffer[at + 2] as number) << 16) |
-    ((buffer[at + 3] as number) << 24)
-  )
+/** Bytes that never change once they are handed out, so that values may share them. */
+export class Slab {
+  readonly bytes: Buffer
+  readonly #memory: ArrayBufferLike
+  readonly #offset: number
+
+  constructor(bytes: Buffer) {
+    this.bytes = bytes
+    this.#memory = bytes.buffer
+    this.#offset = bytes.byteOffset
+  }
+
+  value(start: number, end: number, form: ValueForm): Value {
+    if (form === 'bytes') return new View(this.#memory, this.#offset + start, end - start)
+    return form === 'utf8' ? this.bytes.toString(undefined, start, end) : true
+  }
+
+  word(at: number): number {
+    const { bytes } = this
+    return (
+      (bytes[at] as number) |
+      ((bytes[at + 1] as number) << 8) |
+      ((bytes[at + 2] as number) << 16) |
+      ((bytes[at + 3] as number) << 24)
+    )
+  }
 }

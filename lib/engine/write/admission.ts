@@ -1,9 +1,12 @@
 import { codeOf } from '../../errors.js'
+import type { Table } from '../../model/table.js'
+import { runsOf, tablesOf } from '../../model/tree.js'
 import { formatBytes } from '../../model/units.js'
+import type { Engine } from '../engine.js'
 import { flushedSize } from '../jobs/flush.js'
-import type { Scheduler } from '../jobs/scheduler.js'
+import { ALL_KEYS } from '../reclaimer.js'
 import { noSpace } from '../zones/space-errors.js'
-import type { Memtables } from './memtables.js'
+
 import type { PackedBatch } from './packed-batch.js'
 
 /**
@@ -11,9 +14,7 @@ import type { PackedBatch } from './packed-batch.js'
  * what it cannot keep. Deletes may go further than puts: they are how a full store is emptied.
  */
 export class Admission {
-  readonly #scheduler: Scheduler
-  readonly #memtables: Memtables
-  readonly #compactAll: () => Promise<void>
+  readonly #engine: Engine
   /** Bytes that can be let in without looking again. */
   #credit = 0
   /**
@@ -22,11 +23,10 @@ export class Admission {
    */
   #wasFull = true
   #mayHoldGarbage = true
+  #reclaimedAt = 0
 
-  constructor(scheduler: Scheduler, memtables: Memtables, compactAll: () => Promise<void>) {
-    this.#scheduler = scheduler
-    this.#memtables = memtables
-    this.#compactAll = compactAll
+  constructor(engine: Engine) {
+    this.#engine = engine
   }
 
   /** The bytes that puts can still take, as things stand. */
@@ -59,46 +59,58 @@ export class Admission {
 
   /** For a batch that was not admitted: frees what it can, or throws ZONE_NO_SPACE. */
   async makeRoom(batch: PackedBatch): Promise<void> {
-    const scheduler = this.#scheduler
-    const { space, ledger } = scheduler.shop
-    const couldEverFit = batch.storedSize + 3 * batch.largestEntry < space.capacity
+    const { scheduler, reclaimer, memtables } = this.#engine
+    const { shop } = scheduler
+    await this.#engine.measureDisks()
+    if (this.admits(batch)) return
+    const couldEverFit = batch.storedSize + 3 * batch.largestEntry < shop.home.space.capacity
+    // Expired entries die without a write.
+    const now = Date.now()
+    const hasExpired = (table: Table): boolean =>
+      table.lastExpiry > this.#reclaimedAt && table.firstExpiry <= now
+    this.#mayHoldGarbage ||=
+      memtables.firstExpiry <= now || tablesOf(runsOf(shop.ledger.tree)).some(hasExpired)
     this.#wasFull = true
     if (couldEverFit && this.#mayHoldGarbage) {
-      await this.#memtables.flush()
+      await reclaimer.prune()
       if (this.admits(batch)) return
       await scheduler.settled()
       if (this.admits(batch)) return
       this.#mayHoldGarbage = false
-      await this.#compactAll().catch((error) => {
+      this.#reclaimedAt = now
+      await reclaimer.compact(ALL_KEYS).catch((error) => {
         if (codeOf(error) !== 'ZONE_NO_SPACE') throw error
       })
       if (this.admits(batch)) return
     }
-    const deleteFits = this.#spare(batch.storedSize, 0) + space.headroom(ledger.tree) / 4 >= 0
+    const deleteFits = this.#spare(batch.storedSize, 0) + shop.headroom() / 4 >= 0
     if (batch.hasPuts || !deleteFits) throw this.#refusal(batch)
     this.#mayHoldGarbage = true
   }
 
   get #margin(): number {
-    const { space, sizes } = this.#scheduler.shop
-    return Math.max(space.capacity / 100, sizes.tableSize)
+    const { capacity, sizes } = this.#engine.scheduler.shop
+    return Math.max(capacity / 100, sizes.tableSize)
   }
 
   #spare(bytes: number, largestEntry: number): number {
-    const { shop } = this.#scheduler
-    const unflushed = flushedSize(shop, this.#memtables.unflushedBytes + bytes)
-    const largest = Math.max(largestEntry, this.#memtables.largestEntry)
-    const headroom = shop.space.headroom(shop.ledger.tree, largest)
-    return shop.space.capacity - shop.zones.liveBytes - unflushed - headroom
+    const { scheduler, memtables } = this.#engine
+    const { shop } = scheduler
+    const unflushed = flushedSize(shop, memtables.unflushedBytes + bytes)
+    const spare = shop.room - shop.headroom(Math.max(largestEntry, memtables.largestEntry))
+    // Whatever room the tiers have, a flush must fit in what they leave free of the first device.
+    const fitsHome = shop.tiers.length === 1 || unflushed <= shop.home.space.capacity / 4
+    return fitsHome ? spare - unflushed : -Infinity
   }
 
   #refusal(batch: PackedBatch): Error {
-    const { zones, sizes } = this.#scheduler.shop
-    const total = zones.usableCount * sizes.zoneCapacity
-    const reserved = Math.max(0, total - zones.liveBytes - this.free)
+    const { shop } = this.#engine.scheduler
+    const total = shop.sum(({ zones }) => zones.usableCount * zones.geometry.zoneCapacity)
+    const live = shop.sum(({ zones }) => zones.liveBytes)
+    const reserved = Math.max(0, total - live - this.free)
     return noSpace(
       `a write of ${formatBytes(batch.userBytes)} does not fit. Of ${formatBytes(total)}, ` +
-        `${formatBytes(zones.liveBytes)} is live, ${formatBytes(zones.deadBytes)} is reclaimable ` +
+        `${formatBytes(live)} is live, ${formatBytes(shop.sum(({ zones }) => zones.deadBytes))} is reclaimable ` +
         `and ${formatBytes(reserved)} is reserved for the log, the manifest and compaction`,
     )
   }

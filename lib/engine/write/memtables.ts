@@ -1,9 +1,13 @@
 import type { NativeStore } from '../../addon.js'
 import type { Scheduler } from '../jobs/scheduler.js'
 import type { Log } from '../log.js'
+import type { PackedBatch } from './packed-batch.js'
 
 /** Follows the memtable that takes the writes, and hands it to the scheduler when it is full. */
 export class Memtables {
+  hasRangeDeletes = false
+  firstExpiry = Infinity
+
   readonly #store: NativeStore
   readonly #scheduler: Scheduler
   readonly #log: Log
@@ -39,11 +43,20 @@ export class Memtables {
   }
 
   /** Counts a write that was applied, after which the memtable takes `memory` bytes. */
-  add(bytes: number, largestEntry: number, memory: number): void {
-    this.#bytes += bytes
+  add({ storedSize, largestEntry, firstExpiry, isRangeDelete }: PackedBatch, memory: number): void {
+    this.#bytes += storedSize
     if (largestEntry > this.#largestEntry) this.#largestEntry = largestEntry
+    if (firstExpiry < this.firstExpiry) this.firstExpiry = firstExpiry
+    if (isRangeDelete) this.hasRangeDeletes = true
     this.#memory = memory
     if (memory >= this.#limit) this.seal()
+  }
+
+  /** A salvage may bring back writes that are older than the last flush. */
+  addReplayed(bytes: number, salvaged: boolean): void {
+    this.#bytes += bytes
+    this.hasRangeDeletes = bytes > 0
+    if (salvaged) this.#firstSequence = 0
   }
 
   seal(): void {
@@ -53,12 +66,15 @@ export class Memtables {
     this.#scheduler.addMemtable({
       bytes: this.#bytes,
       largestEntry: this.#largestEntry,
+      hasRangeDeletes: this.hasRangeDeletes,
       firstSequence: this.#firstSequence,
       lastSequence,
       logPosition: this.#log.position,
     })
     this.#firstSequence = lastSequence + 1
     this.#bytes = this.#largestEntry = this.#memory = 0
+    this.hasRangeDeletes = false
+    this.firstExpiry = Infinity
   }
 
   /** Resolves when every write so far is durable in tables. */

@@ -1,7 +1,9 @@
+import type { KeyRange } from '../../model/range.js'
 import { MiB } from '../../model/units.js'
 import { batchTooLarge, type Data, MAX_BATCH_SIZE, roomFor, writeData } from '../data.js'
 
-const Kind = { delete: 0, put: 1 } as const
+const Kind = { delete: 0, put: 1, expiringPut: 2, rangeDelete: 3 } as const
+const EXPIRY_SIZE = 8
 const NO_BYTES = Buffer.alloc(0)
 /** A batch that is used again keeps a buffer up to this size. */
 const KEPT_SIZE = MiB
@@ -15,21 +17,37 @@ export class PackedBatch {
   userBytes = 0
   largestEntry = 0
   hasPuts = false
+  isRangeDelete = false
+  firstExpiry = Infinity
 
   /** About the most that the batch takes in a table. */
   get storedSize(): number {
     return this.length + 4 * this.count
   }
 
-  /** If this or `del` throws, the batch is as it was. */
-  put(key: Data, value: Data): void {
-    const start = this.#reserve(8 + roomFor(key, 'key') + roomFor(value, 'value'))
+  /** `expiry` is in milliseconds since 1970. If this or `del` throws, the batch is as it was. */
+  put(key: Data, value: Data, expiry: number): void {
+    const extra = expiry === Infinity ? 0 : EXPIRY_SIZE
+    const start = this.#reserve(8 + roomFor(key, 'key') + extra + roomFor(value, 'value'))
     const keySize = writeData(key, this.buffer, start + 8)
-    const valueSize = writeData(value, this.buffer, start + 8 + keySize)
-    this.#writeWord((keySize << 8) | Kind.put, start)
-    this.#writeWord(valueSize, start + 4)
-    this.#add(8, keySize + valueSize)
+    const valueSize = writeData(value, this.buffer, start + 8 + keySize + extra)
+    this.#writeWord((keySize << 8) | (extra ? Kind.expiringPut : Kind.put), start)
+    this.#writeWord(extra + valueSize, start + 4)
+    this.#add(8 + extra, keySize + valueSize)
     this.hasPuts = true
+    if (extra === 0) return
+    this.#writeWord(expiry % 2 ** 32, start + 8 + keySize)
+    this.#writeWord(expiry / 2 ** 32, start + 12 + keySize)
+    if (expiry < this.firstExpiry) this.firstExpiry = expiry
+  }
+
+  /** Must be the batch's only operation, and not empty. */
+  deleteRange({ lower, upper = '' }: KeyRange): void {
+    const start = this.#reserve(8 + lower.length + upper.length)
+    this.#writeWord((lower.length << 8) | Kind.rangeDelete, start)
+    this.#writeWord(upper.length, start + 4)
+    this.#add(8, this.buffer.write(lower + upper, start + 8, 'latin1'))
+    this.isRangeDelete = true
   }
 
   del(key: Data): void {
@@ -42,7 +60,8 @@ export class PackedBatch {
   clear(): void {
     if (this.buffer.length > KEPT_SIZE) this.buffer = NO_BYTES
     this.length = this.count = this.userBytes = this.largestEntry = 0
-    this.hasPuts = false
+    this.hasPuts = this.isRangeDelete = false
+    this.firstExpiry = Infinity
   }
 
   copy(): PackedBatch {

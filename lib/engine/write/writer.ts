@@ -1,70 +1,58 @@
-import type { NativeStore } from '../../addon.js'
 import { flushDebt } from '../../policy/pacing/delay.js'
 import { breathe } from '../breather.js'
-import type { CallOrder } from '../call-order.js'
-import type { Events } from '../events.js'
+import type { Engine } from '../engine.js'
 import { InFlight } from '../in-flight.js'
-import type { Scheduler } from '../jobs/scheduler.js'
-import type { Log } from '../log.js'
-import type { Admission } from './admission.js'
-import type { Memtables } from './memtables.js'
 import { Pacer } from './pacer.js'
 import type { PackedBatch } from './packed-batch.js'
 
-export interface WriterParts {
-  readonly store: NativeStore
-  readonly scheduler: Scheduler
-  readonly log: Log
-  readonly memtables: Memtables
-  readonly admission: Admission
-  readonly order: CallOrder
-  readonly events: Events
-  /** Throws if the store takes no writes. */
-  assertWritable(): void
-  onWrite(): void
+/** What a write must survive before it resolves: nothing, the process's death, or a power cut. */
+export type Durability = 'unlogged' | 'logged' | 'synced'
+
+/** Keeps a promise from being awaited by the one that it is passed through. */
+export interface Applied {
+  readonly done: Promise<void> | undefined
 }
 
 /** The way of a batch into the store. */
 export class Writer {
   userBytes = 0
   readonly pacer: Pacer
-  readonly #parts: WriterParts
+  readonly #engine: Engine
   /** Writes that wait for the log. A failure of the store must end their wait too. */
   readonly #logWaits = new InFlight()
   readonly #aborts = new Set<(error: unknown) => void>()
   #lastLogWait: { wait: Promise<void>; guarded: Promise<void> } | undefined
+  #lastJoin: { logged: Promise<void>; paced: Promise<void>; both: Promise<void> } | undefined
 
-  constructor(parts: WriterParts) {
-    const { scheduler, memtables, events } = parts
-    this.#parts = parts
+  constructor(engine: Engine) {
+    const { scheduler, memtables, events, settings } = engine
+    this.#engine = engine
     this.pacer = new Pacer(
       () => (scheduler.shop.failure ? 0 : Math.max(scheduler.debt, flushDebt(memtables.backlog))),
       events,
+      settings.quota.writeBytesPerSecond,
     )
   }
 
   /** The caller may reuse `batch` at once. Returns nothing if there is nothing to wait for. */
-  write(batch: PackedBatch, sync: boolean): Promise<unknown> | undefined {
-    const { order, admission } = this.#parts
-    this.#parts.assertWritable()
-    if (order.idle && admission.admits(batch)) return this.#apply(batch, sync)
+  write(batch: PackedBatch, durability: Durability): Promise<void> | undefined {
+    const { order, admission } = this.#engine
+    this.#engine.assertWritable()
+    if (order.idle && admission.admits(batch)) return this.#apply(batch, durability)
     const copy = batch.copy()
-    return order.hold(() => this.writeInTurn(copy, sync)).then(({ done }) => done)
+    return order.hold(() => this.writeInTurn(copy, durability)).then(({ done }) => done)
   }
 
   /** For one who holds the order. Resolves once the batch is applied. */
-  async writeInTurn(
-    batch: PackedBatch,
-    sync: boolean,
-  ): Promise<{ done: Promise<unknown> | undefined }> {
-    const { admission, events } = this.#parts
-    this.#parts.assertWritable()
-    if (!admission.admits(batch)) {
+  async writeInTurn(batch: PackedBatch, durability: Durability): Promise<Applied> {
+    const engine = this.#engine
+    engine.assertWritable()
+    if (!engine.admission.admits(batch)) {
       const start = performance.now()
-      await admission.makeRoom(batch).finally(() => this.#parts.assertWritable())
-      events.stallEnded(performance.now() - start)
+      await engine.admission.makeRoom(batch).finally(() => engine.assertWritable())
+      engine.events.stallEnded(performance.now() - start)
     }
-    return { done: this.#apply(batch, sync) }
+    return { done: this.#apply(batch, durability) }
   }
 
   abortWaits(error: unknown): void {
@@ -76,19 +64,25 @@ export class Writer {
     await Promise.all([this.pacer.release(), this.#logWaits.drain()])
   }
 
-  #apply(batch: PackedBatch, sync: boolean): Promise<unknown> | undefined {
-    const { store, memtables, log } = this.#parts
-    const memory = store.write(batch.buffer, batch.length)
+  #apply(batch: PackedBatch, durability: Durability): Promise<void> | undefined {
+    const { store, memtables, log, reader, reclaimer } = this.#engine
+    if (batch.isRangeDelete) store.protectSnapshot(reader.snapshots.newest)
+    const memory =
+      durability === 'unlogged'
+        ? store.writeUnlogged(batch.buffer, batch.length)
+        : store.write(batch.buffer, batch.length)
     this.userBytes += batch.userBytes
-    memtables.add(batch.storedSize, batch.largestEntry, Math.abs(memory))
+    memtables.add(batch, Math.abs(memory))
     if (log.wantsZone) memtables.feedLog()
-    this.#parts.onWrite()
+    reclaimer.notice()
 
-    const paced = this.pacer.after(batch.length) ?? breathe(batch.count + (batch.length >>> 10))
-    if (!sync && memory > 0) return paced
-    const logged = this.#guard(log.wait(sync))
-    return paced ? Promise.all([logged, paced]) : logged
+    const paced = this.pacer.after(batch) ?? breathe(batch.count + (batch.length >>> 10))
+    if (durability !== 'synced' && memory > 0) return paced
+    const logged = this.#guard(log.wait(durability === 'synced'))
+    return paced ? this.#join(logged, paced) : logged
   }
+
+  // The writes of a burst share their promises, so that waiting costs them no memory.
 
   #guard(wait: Promise<void>): Promise<void> {
     if (this.#lastLogWait?.wait !== wait) {
@@ -99,5 +93,12 @@ export class Writer {
       this.#lastLogWait = { wait, guarded: this.#logWaits.track(guarded) }
     }
     return this.#lastLogWait.guarded
+  }
+
+  #join(logged: Promise<void>, paced: Promise<void>): Promise<void> {
+    if (this.#lastJoin?.logged !== logged || this.#lastJoin.paced !== paced) {
+      this.#lastJoin = { logged, paced, both: logged.then(() => paced) }
+    }
+    return this.#lastJoin.both
   }
 }

@@ -1,12 +1,22 @@
 import { minBy } from '../../model/min-by.js'
 import type { Extent, NewTable } from '../../model/table.js'
 import { roomIn, type Zone } from '../../model/zone.js'
-import type { PlacementContext } from '../../policy/placement/policy.js'
+import type { Placement, PlacementContext } from '../../policy/placement/policy.js'
 import { askPolicy, illegalAnswer } from '../jobs/policy-errors.js'
 import type { Workshop } from '../jobs/workshop.js'
 import { maxTableZones } from './budget.js'
+import type { Tier } from './tier.js'
 
-type Cause = PlacementContext['cause']
+export interface Delivery {
+  readonly tier: Tier
+  readonly table: NewTable
+  /** All of the table, or one extent of it. */
+  readonly length: number
+  readonly cause: PlacementContext['cause']
+  /** If set, it goes to a zone for survivors of this generation, whatever placement would say. */
+  readonly generation?: number | undefined
+  write(from: number, to: Extent): Promise<void>
+}
 
 export interface Placed {
   readonly extents: Extent[]
@@ -14,59 +24,63 @@ export interface Placed {
   readonly written: Promise<void>
 }
 
-/**
- * Gives `length` bytes of a table their zones, and starts `write` for each part. The caller has made
- * sure of the space.
- */
-export function placeAndWrite(
-  shop: Workshop,
-  table: NewTable,
-  length: number,
-  cause: Cause,
-  write: (from: number, to: Extent) => Promise<void>,
-): Placed {
+/** Gives the bytes their zones, and starts to write each part. The caller made sure of the space. */
+export function placeAndWrite(shop: Workshop, delivery: Delivery): Placed {
+  const { tier, length, write } = delivery
   const extents: Extent[] = []
   const writes: Promise<void>[] = []
   for (let done = 0; done < length; ) {
-    const zone = chooseZone(shop, table, cause, length - done)
-    const extent = shop.zones.allocate(zone.id, Math.min(length - done, roomIn(zone)))
+    const zone = chooseZone(shop, delivery, length - done)
+    const extent = tier.zones.allocate(zone.id, Math.min(length - done, roomIn(zone)))
     const from = done
-    writes.push(shop.background(shop.writer.append(extent, () => write(from, extent))))
+    writes.push(shop.background(tier.writer.append(extent, () => write(from, extent))))
     extents.push(extent)
     done += extent.length
   }
   return { extents, written: shop.background(allEnded(writes)) }
 }
 
-function chooseZone(shop: Workshop, table: NewTable, cause: Cause, bytesLeft: number): Zone {
-  const { zones, space } = shop
-  const open = zones.open
-  const maxOpen = maxTableZones(zones.geometry)
+function chooseZone(shop: Workshop, delivery: Delivery, bytesLeft: number): Zone {
+  const { tier, cause, generation } = delivery
+  const { zones, space } = tier
+  const { open } = zones
   const hasEmpty = space.emptyZones(cause === 'cleaning') > 0
-  const canOpen = hasEmpty && open.length < maxOpen
-  const context = { ...shop.sizes, table, cause, tree: shop.ledger.tree, maxOpen, canOpen }
-  const answer = askPolicy('placement', () =>
-    shop.policies.placement.place({ ...context, open: [...open] }),
-  )
+  const canOpen = hasEmpty && open.length < maxTableZones(zones.geometry)
+  const answer =
+    generation === undefined
+      ? askPlacement(shop, delivery, open, canOpen)
+      : (open.find(({ stream }) => stream === -generation) ?? { newStream: -generation })
+  if (!('newStream' in answer)) return answer
 
-  const chosen = open.find((zone) => zone === answer)
-  if (chosen) return chosen
-  const stream: unknown = (answer as { newStream?: unknown } | undefined)?.newStream
-  if (typeof stream !== 'number' || !Number.isFinite(stream)) {
-    throw illegalAnswer('placement', 'it must be one of `open`, or { newStream } with a number')
-  }
   const fullest = minBy(open, roomIn)
-  if (canOpen || !fullest) return zones.take('tables', stream)
+  if (canOpen || !fullest) return zones.take('tables', answer.newStream)
   // Cleaning must win space, so it never gives any up.
   if (hasEmpty && cause !== 'cleaning' && space.available() >= roomIn(fullest) + bytesLeft) {
-    shop.finishZone(fullest.id)
-    return zones.take('tables', stream)
+    tier.finishZone(fullest.id)
+    return zones.take('tables', answer.newStream)
   }
   return minBy(open, (zone) => -roomIn(zone)) as Zone
 }
 
+function askPlacement(
+  shop: Workshop,
+  { tier, table, cause }: Delivery,
+  allOpen: Zone[],
+  canOpen: boolean,
+): Placement {
+  const open = allOpen.filter(({ stream }) => stream >= 0)
+  const maxOpen = maxTableZones(tier.zones.geometry) - (allOpen.length - open.length)
+  const context = { ...shop.outlook(tier), table, cause, maxOpen, canOpen, open: [...open] }
+  const answer = askPolicy('placement', () => shop.policies.placement.place(context))
+  const chosen = open.find((zone) => zone === answer)
+  if (chosen) return chosen
+  const newStream: unknown = (answer as { newStream?: unknown } | undefined)?.newStream
+  if (typeof newStream === 'number' && newStream >= 0 && newStream < Infinity) return { newStream }
+  throw illegalAnswer('placement', 'it must be one of `open`, or { newStream } with 0 or more')
+}
+
 /** As Promise.all, but a failure waits for the others: they may be reading the same memory. */
-async function allEnded(writes: Promise<void>[]): Promise<void> {
+export async function allEnded(writes: Promise<void>[]): Promise<void> {
   await Promise.allSettled(writes)
   await Promise.all(writes)
 }

@@ -22,9 +22,12 @@ export function maxTableZones({ maxActiveZones, maxOpenZones }: Geometry): numbe
   return Math.min(...limits.filter((limit) => limit > 0)) - RESERVED_ACTIVE_ZONES
 }
 
-export function isUsable({ state, capacity }: ZoneReport, geometry: Geometry): boolean {
-  const writable = state !== 'conventional' && state !== 'read-only' && state !== 'offline'
-  return writable && capacity === geometry.zoneCapacity
+export function isWritable({ state }: ZoneReport): boolean {
+  return state !== 'conventional' && state !== 'read-only' && state !== 'offline'
+}
+
+export function isUsable(zone: ZoneReport, geometry: Geometry): boolean {
+  return isWritable(zone) && zone.capacity === geometry.zoneCapacity
 }
 
 /** Throws unless a store can work on this many zones of the device. */

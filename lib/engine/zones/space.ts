@@ -1,5 +1,3 @@
-import type { Sizes } from '../../model/sizes.js'
-import { runsOf, type Tree } from '../../model/tree.js'
 import { roomIn } from '../../model/zone.js'
 import { ANCHOR_ZONES, CLEANING_ZONES, LOG_ZONES } from './budget.js'
 import { noSpace } from './space-errors.js'
@@ -18,43 +16,41 @@ export class Space {
   manifestZones = 0
 
   readonly #zones: ZoneMap
-  readonly #sizes: Sizes
+  readonly #logZones: number
+  readonly #anchorZones: number
   readonly #onWait: () => void
   #waiting: Waiter[] = []
   #reserved = 0
 
-  constructor(zones: ZoneMap, sizes: Sizes, onWait: () => void) {
+  constructor(zones: ZoneMap, onWait: () => void) {
     this.#zones = zones
-    this.#sizes = sizes
+    // A tier has no log, and its label in place of a manifest.
+    this.#logZones = zones.device === 0 ? LOG_ZONES : 0
+    this.#anchorZones = zones.device === 0 ? ANCHOR_ZONES : 1
     this.#onWait = onWait
   }
 
   /** The bytes of tables that the device holds when none is dead. */
   get capacity(): number {
-    const { usableCount, held } = this.#zones
-    const manifest = Math.max(ANCHOR_ZONES + this.manifestZones, held.manifest)
-    const others = manifest + Math.max(LOG_ZONES, held.log) + CLEANING_ZONES
-    return (usableCount - others) * this.#sizes.zoneCapacity
-  }
-
-  /** What compaction needs beyond the live tables in order to go on. */
-  headroom(tree: Tree, largestEntry = 0): number {
-    const largest = Math.max(largestEntry, ...runsOf(tree).map((run) => run.largestTableSize))
-    return 3 * largest + 3 * this.#sizes.tableSize + this.capacity / 50
+    const { usableCount, held, geometry } = this.#zones
+    const manifest = Math.max(this.#anchorZones + this.manifestZones, held.manifest)
+    const others = manifest + Math.max(this.#logZones, held.log) + CLEANING_ZONES
+    return Math.max(0, usableCount - others) * geometry.zoneCapacity
   }
 
   /** How many empty zones tables may take. */
   emptyZones(forCleaning: boolean): number {
     const { emptyCount, held } = this.#zones
-    const log = Math.max(0, LOG_ZONES - held.log)
-    const manifest = Math.max(0, ANCHOR_ZONES + this.manifestZones - held.manifest)
+    const log = Math.max(0, this.#logZones - held.log)
+    const manifest = Math.max(0, this.#anchorZones + this.manifestZones - held.manifest)
     return emptyCount - log - manifest - (forCleaning ? 0 : CLEANING_ZONES)
   }
 
   /** The bytes that could be written now and are not reserved. */
   available(forCleaning = false): number {
     const inOpenZones = this.#zones.open.reduce((sum, zone) => sum + roomIn(zone), 0)
-    return this.emptyZones(forCleaning) * this.#sizes.zoneCapacity + inOpenZones - this.#reserved
+    const inEmptyZones = this.emptyZones(forCleaning) * this.#zones.geometry.zoneCapacity
+    return inEmptyZones + inOpenZones - this.#reserved
   }
 
   /** How many jobs wait for space. */

@@ -1,9 +1,14 @@
 import type { Geometry } from '../../model/geometry.js'
 import type { Extent, Table } from '../../model/table.js'
 import { deadBytesIn, type Zone, type ZoneUse } from '../../model/zone.js'
+import { ReclaimableZones } from './reclaimable-zones.js'
 import { noSpace } from './space-errors.js'
 
+/** For the log's ring, and the file system's own needs. */
+const DISK_MARGIN = 2 ** 20
 const NO_TABLES: readonly Table[] = Object.freeze([])
+
+const MAX_CANDIDATES = 256
 
 export function emptyZone(id: number, capacity: number, resets = 0): Zone {
   return {
@@ -23,26 +28,29 @@ export function emptyZone(id: number, capacity: number, resets = 0): Zone {
 /** The accounts of every zone. It does no I/O, and no change costs more with more zones. */
 export class ZoneMap {
   readonly geometry: Geometry
-  /** Without those that are conventional, read-only, offline or short. */
-  readonly usableCount: number
+  /** As extents name it. */
+  readonly device: number
   liveBytes = 0
   deadBytes = 0
   readonly held: Record<ZoneUse, number> = { tables: 0, log: 0, manifest: 0 }
 
+  readonly #unusableCount: number
+  #zonesOnDisk = Infinity
+  #writtenBytes = 0
   /** Up to the last that was ever used. */
   readonly #zones: Zone[] = []
   /** Emptied zones, oldest first. */
   readonly #empty = new Set<number>()
   readonly #open = new Set<number>()
-  readonly #reclaimable: Zone[] = []
-  readonly #reclaimableIndex: number[] = []
+  readonly #reclaimable = new ReclaimableZones()
   /** Whose stream or reset count the manifest has yet to learn. */
   readonly #relabelled = new Set<number>()
 
   /** Zones after the last of `zones` are empty. */
-  constructor(geometry: Geometry, zones: readonly Zone[]) {
+  constructor(geometry: Geometry, zones: readonly Zone[], device = 0) {
     this.geometry = geometry
-    this.usableCount = geometry.zones - zones.filter(({ state }) => state === 'unusable').length
+    this.device = device
+    this.#unusableCount = zones.filter(({ state }) => state === 'unusable').length
     for (const zone of zones) this.#put(zone)
     const empty = zones.filter(({ state }) => state === 'empty')
     for (const { id } of empty.sort((a, b) => a.resets - b.resets)) this.#empty.add(id)
@@ -56,8 +64,20 @@ export class ZoneMap {
     return this.#zones[id] ?? emptyZone(id, this.geometry.zoneCapacity)
   }
 
+  /** Without those that are conventional, read-only, offline or short, or too many for the disk. */
+  get usableCount(): number {
+    return Math.min(this.geometry.zones - this.#unusableCount, this.#zonesOnDisk)
+  }
+
   get emptyCount(): number {
-    return this.#empty.size + this.geometry.zones - this.#zones.length
+    const taken = this.#zones.length - this.#unusableCount - this.#empty.size
+    return Math.max(0, this.usableCount - taken)
+  }
+
+  /** Tells the map of an emulator how much its file system has left. */
+  setFreeDisk(bytes: number): void {
+    const room = 0.99 * (bytes + this.#writtenBytes) - DISK_MARGIN
+    this.#zonesOnDisk = Math.max(0, Math.floor(room / this.geometry.zoneCapacity))
   }
 
   /** The zones that take tables and have room. */
@@ -65,9 +85,12 @@ export class ZoneMap {
     return Array.from(this.#open, (id) => this.get(id))
   }
 
-  /** The full zones that hold live and dead tables, and none that are pending. */
+  /**
+   * Full zones that hold live and dead tables, and none that are pending. Where there are very many,
+   * only those with most to win, so that no decision costs more on a larger device.
+   */
   get reclaimable(): Zone[] {
-    return this.#reclaimable.slice()
+    return this.#reclaimable.best(MAX_CANDIDATES)
   }
 
   /**
@@ -90,7 +113,7 @@ export class ZoneMap {
     const written = zone.written + length
     const state = written === zone.capacity ? 'full' : 'open'
     this.#put({ ...zone, state, written, pendingBytes: zone.pendingBytes + length })
-    return Object.freeze({ device: 0, zone: id, offset: zone.written, length })
+    return Object.freeze({ device: this.device, zone: id, offset: zone.written, length })
   }
 
   /** For a zone that was finished, or that holds no tables. */
@@ -115,14 +138,6 @@ export class ZoneMap {
       const tables = zone.tables.filter((other) => other !== table)
       this.#shift(zone, -length, tables)
     }
-  }
-
-  /** Keeps a zone from being reset until the result is released, by making its dead bytes pending. */
-  pin(id: number): Extent {
-    const zone = this.get(id)
-    const length = deadBytesIn(zone)
-    this.#put({ ...zone, pendingBytes: zone.pendingBytes + length })
-    return { device: 0, zone: id, offset: 0, length }
   }
 
   /** Counts pending bytes as dead. */
@@ -169,31 +184,15 @@ export class ZoneMap {
 
     if (zone.use === 'tables' && zone.state === 'open') this.#open.add(zone.id)
     else this.#open.delete(zone.id)
-    this.#listIfReclaimable(zone)
+    this.#reclaimable.replace(before, zone)
     return zone
   }
 
   #count(zone: Zone, sign: number): void {
     this.liveBytes += sign * zone.liveBytes
+    this.#writtenBytes += sign * zone.written
+    if (zone.state === 'unusable') return
     this.deadBytes += sign * deadBytesIn(zone)
     if (zone.use) this.held[zone.use] += sign
-  }
-
-  #listIfReclaimable(zone: Zone): void {
-    const list = this.#reclaimable
-    const index = this.#reclaimableIndex[zone.id] ?? -1
-    const settled = zone.state === 'full' && zone.pendingBytes === 0
-    if (settled && zone.liveBytes > 0 && deadBytesIn(zone) > 0) {
-      const at = index < 0 ? list.length : index
-      list[at] = zone
-      this.#reclaimableIndex[zone.id] = at
-      return
-    }
-    if (index >= 0) {
-      const last = list.pop() as Zone
-      if (index < list.length) list[index] = last
-      this.#reclaimableIndex[last.id] = index
-    }
-    this.#reclaimableIndex[zone.id] = -1
   }
 }

@@ -39,7 +39,7 @@ export class ZoneWriter {
     const { capacity, written } = this.#zones.get(zone)
     this.finishedBytes += capacity - written
     this.#zones.setWritten(zone, capacity)
-    return this.#run(zone, () => this.#backend.finishZone(zone), true)
+    return this.#run(zone, () => this.#backend.finishZone(this.#zones.device, zone), true)
   }
 
   /** Says that live data was copied out of a zone to bring about its next reset. */
@@ -49,9 +49,10 @@ export class ZoneWriter {
 
   async reset(zone: number): Promise<void> {
     const { state, use } = this.#zones.get(zone)
+    if (state === 'unusable') return
     const heldSlot = state === 'open' && use === 'tables'
     this.#zones.retire(zone)
-    await this.#run(zone, () => this.#backend.resetZone(zone), heldSlot)
+    await this.#run(zone, () => this.#backend.resetZone(this.#zones.device, zone), heldSlot)
     this.#zones.markReset(zone)
     this.resets++
     if (!this.#cleaned.delete(zone)) this.resetsWithoutCopy++

@@ -1,20 +1,29 @@
 // Leveled compaction as RocksDB does it: level 0 is tiered, every other level is one run, and the
 // level that is furthest over its size gives one table to the next.
 import { minBy } from '../../model/min-by.js'
-import { bytesOf, keyAfter, type Table } from '../../model/table.js'
+import { bytesOf, keyAfter, type NewTable, type Table } from '../../model/table.js'
 import {
   firstReaching,
   LAST_LEVEL,
   type Level,
   overlapping,
   type Run,
+  type Tree,
   tablesOf,
 } from '../../model/tree.js'
-import type { Compaction, CompactionContext, CompactionPolicy } from './policy.js'
+import { boundsOf, compactBucket, deepestBucket } from './buckets.js'
+import {
+  areFree,
+  type Compaction,
+  type CompactionContext,
+  type CompactionPolicy,
+  mostUrgent,
+} from './policy.js'
+import { pickBurden } from './push-down.js'
 
 export interface LeveledOptions {
   /** Which table of a level goes down next. Default: `'least-overlap'`. */
-  readonly priority?: keyof typeof PRIORITIES
+  readonly priority?: Priority
   /** How much larger each level is than the one above. Default 10. */
   readonly growth?: number
   /** Level 0 is compacted at this many runs. Default 4. */
@@ -23,18 +32,32 @@ export interface LeveledOptions {
   readonly baseSize?: number
   /** Whether levels are sized from the last one up, as by default, or from level 1 down. */
   readonly dynamic?: boolean
+  /** Cuts level 0 into about this many key ranges, which are compacted on their own. Default 1. */
+  readonly buckets?: number
 }
 
-type Priority = (run: Run, lower: Run | undefined, level: Level) => Table | undefined
+export type Priority =
+  | 'least-overlap'
+  | 'round-robin'
+  | 'compensated-size'
+  | 'oldest-largest-sequence'
+  | 'oldest-smallest-sequence'
 
-export const PRIORITIES = {
-  'least-overlap': ({ tables }, lower) =>
-    minBy(tables, (table) => overlapBytes(table, lower) / compensatedSize(table)),
-  'round-robin': ({ tables }, _, { cursor }) => tables[firstReaching(tables, cursor)] ?? tables[0],
-  'compensated-size': ({ tables }) => minBy(tables, (table) => -compensatedSize(table)),
-  'oldest-largest-sequence': ({ tables }) => minBy(tables, (table) => table.largestSequence),
-  'oldest-smallest-sequence': ({ tables }) => minBy(tables, (table) => table.smallestSequence),
-} satisfies Record<string, Priority>
+/** The table with the least score goes first. */
+type Scorer = (level: Level, lower: Run | undefined) => (table: NewTable) => number
+
+export const PRIORITIES: Record<Priority, Scorer> = {
+  'least-overlap': (_, lower) => (table) => overlapBytes(table, lower) / compensatedSize(table),
+  'round-robin': ({ runs, cursor }) => {
+    const tables = runs[0]?.tables ?? []
+    const start = firstReaching(tables, cursor)
+    return ({ largest }) =>
+      firstReaching(tables, largest) - start + (largest < cursor ? tables.length : 0)
+  },
+  'compensated-size': () => (table) => -compensatedSize(table),
+  'oldest-largest-sequence': () => (table) => table.largestSequence,
+  'oldest-smallest-sequence': () => (table) => table.smallestSequence,
+}
 
 /** A table is not moved onto more than this many tables two levels down, which it would drag along. */
 const MAX_GRANDPARENT_TABLES = 25
@@ -43,31 +66,36 @@ const SLOW_AT = 5
 const STOP_AT = 9
 
 export function leveled(options: LeveledOptions = {}): CompactionPolicy {
-  const { priority = 'least-overlap', level0Runs = 4 } = options
+  const { priority = 'least-overlap', level0Runs = 4, buckets = 1 } = options
   return {
     pick(context) {
+      const { tree } = context
       const targets = levelTargets(context, options)
-      const due = context.tree.levels
-        .map((level, index) => ({ index, score: scoreOf(level, index, targets, level0Runs) }))
-        .filter(({ score }) => score >= 1)
-        .sort((a, b) => b.score - a.score)
-      for (const { index } of due) {
-        const compaction = compactLevel(index, targets, priority, context)
-        if (compaction) return compaction
+      const scores = tree.levels.map((level, index) =>
+        index === 0 ? level0Depth(tree, buckets) / level0Runs : scoreOf(level, index, targets),
+      )
+      const compact = (index: number): Compaction | undefined => {
+        const outputLevel = levelBelow(index, targets, tree)
+        if (!areFree(index, outputLevel, context)) return undefined
+        if (index > 0) return compactLevel(index, outputLevel, priority, context)
+        if (buckets > 1) return compactBucket(tree, outputLevel, buckets)
+        return takeDown(tablesOf((tree.levels[0] as Level).runs), outputLevel, context)
       }
-      return undefined
+      return mostUrgent(scores, compact) ?? pickBurden(context)
     },
-
-    debt({ tree }) {
-      const runs = (tree.levels[0] as Level).runs.length
-      return (runs / level0Runs - SLOW_AT) / (STOP_AT - SLOW_AT)
-    },
+    debt: ({ tree }) => (level0Depth(tree, buckets) / level0Runs - SLOW_AT) / (STOP_AT - SLOW_AT),
+    flushCuts: ({ tree }) => (buckets > 1 ? boundsOf(tree) : []),
+    turnOf: (table, { tree }) => turnOf(table, tree, priority),
   }
+}
+
+export function level0Depth(tree: Tree, buckets: number): number {
+  return buckets > 1 ? deepestBucket(tree) : (tree.levels[0] as Level).runs.length
 }
 
 /** The size of each level below level 0. Levels that are not in use yet have 0. */
 export function levelTargets(
-  { tree, writeBufferSize }: Pick<CompactionContext, 'tree' | 'writeBufferSize'>,
+  { tree, writeBufferSize }: CompactionContext,
   options: LeveledOptions,
 ): number[] {
   const { growth = 10, level0Runs = 4, dynamic = true } = options
@@ -83,61 +111,73 @@ export function levelTargets(
   return targets
 }
 
-/** A level is due at 1. */
-function scoreOf(level: Level, index: number, targets: number[], level0Runs: number): number {
-  const { runs } = level
-  if (index === 0) return runs.length / level0Runs
+/** For a level below level 0. It is due at 1. */
+export function scoreOf({ runs, bytes }: Level, index: number, targets: readonly number[]): number {
   if (runs.length > 1) return runs.length
   if (runs.length === 0 || index === LAST_LEVEL) return 0
-  const bytes = (runs[0] as Run).tables.reduce((sum, table) => sum + compensatedSize(table), 0)
+  const { tables } = runs[0] as Run
+  const excess = tables.reduce((sum, table) => sum + compensatedSize(table) - table.size, 0)
   const target = targets[index] as number
-  return target === 0 ? 1 : bytes / target
+  return target === 0 ? 1 : (bytes + excess) / target
 }
 
-function compactLevel(
-  index: number,
-  targets: number[],
-  priority: keyof typeof PRIORITIES,
-  { tree, busy, tableSize }: CompactionContext,
-): Compaction | undefined {
-  const level = tree.levels[index] as Level
-  const isBusy = ({ id }: Run): boolean => busy.has(id)
-  if (index > 0 && level.runs.length > 1) {
-    // Another policy left it tiered.
-    return level.runs.some(isBusy)
-      ? undefined
-      : { tables: tablesOf(level.runs), outputLevel: index }
-  }
-  const outputLevel = tree.levels.findIndex(
-    ({ runs }, at) => at > index && (runs.length > 0 || (targets[at] as number) > 0),
-  )
-  const lower = (tree.levels[outputLevel] as Level).runs
-  if ([...level.runs, ...lower].some(isBusy)) return undefined
+export function levelBelow(index: number, targets: readonly number[], { levels }: Tree): number {
+  const found = levels.findIndex(({ runs }, at) => at > index && (runs.length > 0 || targets[at]))
+  return found < 0 ? LAST_LEVEL : found
+}
 
-  const tables =
-    index === 0
-      ? tablesOf(level.runs)
-      : [PRIORITIES[priority](level.runs[0] as Run, lower[0], level) as Table]
+export function compactLevel(
+  index: number,
+  outputLevel: number,
+  priority: Priority,
+  context: CompactionContext,
+): Compaction {
+  const level = context.tree.levels[index] as Level
+  const { runs: lower, cursor } = context.tree.levels[outputLevel] as Level
+  // Another policy left it tiered.
+  if (level.runs.length > 1) return { tables: tablesOf(level.runs), outputLevel: index }
+  const table = minBy((level.runs[0] as Run).tables, PRIORITIES[priority](level, lower[0])) as Table
+  const compaction = takeDown([table], outputLevel, context)
+  if (priority !== 'round-robin') return compaction
+  return { ...compaction, cuts: [cursor], cursor: { level: index, key: keyAfter(table.largest) } }
+}
+
+function takeDown(
+  tables: Table[],
+  outputLevel: number,
+  { tree, tableSize }: CompactionContext,
+): Compaction {
   const grandparents = tree.levels[outputLevel + 1]?.runs[0]
   const mayMove = tables.every(
     (table) => overlapBytes(table, grandparents) <= MAX_GRANDPARENT_TABLES * tableSize,
   )
-  if (index === 0 || priority !== 'round-robin') return { tables, outputLevel, mayMove }
-  return {
-    tables,
-    outputLevel,
-    mayMove,
-    cuts: [(tree.levels[outputLevel] as Level).cursor],
-    cursor: { level: index, key: keyAfter((tables[0] as Table).largest) },
-  }
+  return { tables, outputLevel, mayMove }
 }
 
-function overlapBytes({ smallest, largest }: Table, run: Run | undefined): number {
+/** Scoring a whole level is too slow to repeat for each table that is placed. */
+const scoresOfLevels = new WeakMap<Level, { priority: Priority; scores: number[] }>()
+
+export function turnOf(table: NewTable, tree: Tree, priority: Priority): number {
+  if (table.level === 0) return 1
+  const level = tree.levels[table.level] as Level
+  const lower = tree.levels[levelBelow(table.level, [], tree)]?.runs[0]
+  if (table.level === LAST_LEVEL || !lower) return Infinity
+  const score = PRIORITIES[priority](level, lower)
+  let known = scoresOfLevels.get(level)
+  if (known?.priority !== priority) {
+    known = { priority, scores: tablesOf(level.runs).map(score) }
+    scoresOfLevels.set(level, known)
+  }
+  const own = score(table)
+  return known.scores.reduce((turn, other) => turn + Number(other < own), 1)
+}
+
+export function overlapBytes({ smallest, largest }: NewTable, run: Run | undefined): number {
   return run ? bytesOf(overlapping(run, smallest, largest)) : 0
 }
 
 /** Deletes are small, but free much. Those in excess of the puts count as two entries each. */
-function compensatedSize({ size, trimmed, entries, deletes }: Table): number {
+function compensatedSize({ size, entries, deletes }: NewTable): number {
   const excess = Math.max(0, 2 * deletes - entries)
-  return (size - trimmed) * (1 + (2 * excess) / Math.max(entries, 1))
+  return size * (1 + (2 * excess) / Math.max(entries, 1))
 }

@@ -1,9 +1,13 @@
+import type { History } from '../../model/history.js'
 import type { Sizes } from '../../model/sizes.js'
-import type { Key, Table } from '../../model/table.js'
-import type { Tree } from '../../model/tree.js'
+import type { Key, NewTable, Table } from '../../model/table.js'
+import type { Level, Tree } from '../../model/tree.js'
 
 export interface CompactionContext extends Sizes {
   readonly tree: Tree
+  readonly history: History
+  /** Milliseconds since 1970. */
+  readonly now: number
   /** The ids of runs that a compaction is using. An answer that needs one is asked for again later. */
   readonly busy: ReadonlySet<number>
   /** How many bytes of tables the device can hold. */
@@ -41,4 +45,43 @@ export interface CompactionPolicy {
   debt?(context: CompactionContext): number
   /** Where to cut the tables of a flush, as `Compaction.cuts`. */
   flushCuts?(context: CompactionContext): readonly Key[]
+  /** Which compaction of its level, counted from 1, will pick a table. Placement predicts by this. */
+  turnOf?(table: NewTable, context: CompactionContext): number
+}
+
+export function debtOf(policy: CompactionPolicy, context: CompactionContext): number {
+  return policy.debt
+    ? policy.debt(context)
+    : ((context.tree.levels[0] as Level).runs.length - 8) / 12
+}
+
+/** As `policy`, but for what it picks. */
+export function withPick(
+  policy: CompactionPolicy,
+  pick: CompactionPolicy['pick'],
+): CompactionPolicy {
+  return {
+    pick,
+    debt: (context) => debtOf(policy, context),
+    flushCuts: (context) => policy.flushCuts?.(context) ?? [],
+    turnOf: (table, context) => policy.turnOf?.(table, context) ?? Infinity,
+  }
+}
+
+/** Whether no compaction is using any run of these levels. */
+export function areFree(from: number, to: number, { tree, busy }: CompactionContext): boolean {
+  return tree.levels.slice(from, to + 1).every(({ runs }) => runs.every(({ id }) => !busy.has(id)))
+}
+
+/** The first compaction that can be had of those that are due, at a score of 1, the highest first. */
+export function mostUrgent(
+  scores: readonly number[],
+  compact: (index: number) => Compaction | undefined,
+): Compaction | undefined {
+  const due = [...scores.entries()].filter(([, score]) => score >= 1).sort((a, b) => b[1] - a[1])
+  for (const [index] of due) {
+    const compaction = compact(index)
+    if (compaction) return compaction
+  }
+  return undefined
 }

@@ -10,7 +10,14 @@ import {
   type Run,
   tablesOf,
 } from '../../model/tree.js'
-import type { Compaction, CompactionContext, CompactionPolicy } from './policy.js'
+import {
+  areFree,
+  type Compaction,
+  type CompactionContext,
+  type CompactionPolicy,
+  mostUrgent,
+} from './policy.js'
+import { pickBurden } from './push-down.js'
 
 /** Levels above this one are tiered. */
 const FIRST_LEVELED = 3
@@ -23,24 +30,23 @@ const STEP_TABLES = 16
 export const sweep: CompactionPolicy = {
   pick(context) {
     const targets = levelTargets(context)
-    const due = context.tree.levels
-      .map((level, index) => ({ index, score: scoreOf(level, index, targets, context) }))
-      .filter(({ score }) => score >= 1)
-      .sort((a, b) => b.score - a.score)
-    for (const { index } of due) {
-      const compaction = compactLevel(index, targets, context)
-      if (compaction) return compaction
-    }
-    return undefined
+    const compact = (index: number): Compaction | undefined => compactLevel(index, targets, context)
+    return mostUrgent(scoresOf(targets, context), compact) ?? pickBurden(context)
   },
 
-  debt(context) {
-    const targets = levelTargets(context)
-    const scores = context.tree.levels.map((level, index) =>
-      scoreOf(level, index, targets, context),
-    )
-    return (Math.max(...scores) - 1.5) / 2.5
+  debt: (context) => (Math.max(...scoresOf(levelTargets(context), context)) - 1.5) / 2.5,
+
+  /** Out of its order, a table would leave a hole in a zone. So only the very next has a turn. */
+  turnOf({ level, smallest, largest }, context) {
+    const cursor = cursorOf(level, context)
+    return level >= FIRST_LEVELED && level < LAST_LEVEL && smallest <= cursor && cursor <= largest
+      ? 1
+      : Infinity
   },
+}
+
+function scoresOf(targets: number[], context: CompactionContext): number[] {
+  return context.tree.levels.map((level, index) => scoreOf(level, index, targets, context))
 }
 
 /** The size of each leveled level, from the last one up; 0 for those that are not needed yet. */
@@ -160,10 +166,6 @@ function nextLeveled(from: number, targets: number[]): number {
 
 function cursorOf(level: number, { tree }: CompactionContext): string {
   return (tree.levels[level] as Level).cursor
-}
-
-function areFree(from: number, to: number, { tree, busy }: CompactionContext): boolean {
-  return tree.levels.slice(from, to + 1).every(({ runs }) => runs.every(({ id }) => !busy.has(id)))
 }
 
 /** Tiny tables are merged even if they need not be, or they would pile up. */

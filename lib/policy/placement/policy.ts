@@ -1,12 +1,11 @@
-import type { Sizes } from '../../model/sizes.js'
 import type { NewTable } from '../../model/table.js'
-import type { Tree } from '../../model/tree.js'
 import type { Zone } from '../../model/zone.js'
+import type { Outlook } from '../outlook.js'
 
-export interface PlacementContext extends Sizes {
+export interface PlacementContext extends Outlook {
   readonly table: NewTable
   readonly cause: 'flush' | 'compaction' | 'cleaning'
-  readonly tree: Tree
+
   /** The zones that take tables and have room. */
   readonly open: readonly Zone[]
   /** How many zones may be open for tables at once. */
@@ -16,7 +15,7 @@ export interface PlacementContext extends Sizes {
 }
 
 /**
- * One of the open zones, or a new zone that is labelled with a stream number of the policy's own.
+ * One of the open zones, or a new zone that is labelled with the policy's own number, from 0 up.
  * To open a zone beyond `maxOpen`, the engine finishes the fullest, whose room is then lost. When it
  * cannot afford that, or has no empty zone, it uses the open zone with the most room.
  */

@@ -1,0 +1,62 @@
+import { IoClass, ZoneCommand } from '../addon.js'
+import type { KeyRange } from '../model/range.js'
+import type { Extent } from '../model/table.js'
+import type { Tree } from '../model/tree.js'
+import type { DeviceSet } from './devices.js'
+import type { Backend, Change, Copy, JobReport, Merge, MergeOrder } from './jobs/backend.js'
+
+/** A backend for a store that nobody reads, to which whole tables are copied. It cannot merge. */
+export class DeviceBackend implements Backend {
+  readonly threads: number = 1
+  readonly maxCompactions = 3
+  readonly #devices: DeviceSet
+  readonly #persist: (change: Change) => Promise<void>
+
+  constructor(devices: DeviceSet, persist: (change: Change) => Promise<void>) {
+    this.#devices = devices
+    this.#persist = persist
+  }
+
+  now(): number {
+    return Math.max(0, Date.now())
+  }
+
+  startMerge(_order: MergeOrder): Merge {
+    throw new Error('A store must be open to merge tables')
+  }
+
+  async rangeDeletes(_first: number, _last: number): Promise<(KeyRange & { sequence: number })[]> {
+    return []
+  }
+
+  readonly copy: Copy = (from, to) => this.#devices.home.native.copy(from, to)
+
+  async readSpan(span: Extent): Promise<Copy> {
+    const { native } = this.#devices.get(span.device)
+    const bytes = await native.read(span.zone, span.offset, span.length, IoClass.cleaning)
+    return ({ offset, length }, to) => {
+      const part = bytes.subarray(offset - span.offset, offset - span.offset + length)
+      return native.append(to.zone, to.offset, part, IoClass.cleaning)
+    }
+  }
+
+  finishZone(device: number, zone: number): Promise<void> {
+    return this.#devices.get(device).native.manage(ZoneCommand.finish, zone)
+  }
+
+  resetZone(device: number, zone: number): Promise<void> {
+    return this.#devices.get(device).native.manage(ZoneCommand.reset, zone)
+  }
+
+  sync(device: number, zones: readonly number[]): Promise<void> {
+    return this.#devices.get(device).native.sync(zones)
+  }
+
+  commit(change: Change, _before: Tree, _after: Tree): Promise<void> {
+    return this.#persist(change)
+  }
+
+  jobStarted(): (report: JobReport) => void {
+    return () => {}
+  }
+}

@@ -1,0 +1,66 @@
+import { clearTimeout, setTimeout } from 'node:timers'
+import { type NativeStore, SLICES } from '../addon.js'
+import type { TableUse } from '../model/history.js'
+import type { Scheduler } from './jobs/scheduler.js'
+
+const INTERVAL_MS = 1000
+/** What is left of a count after each interval with reads. */
+const DECAY = 0.9
+
+/** Follows which tables are read, and tells the policies. It sleeps while nothing is. */
+export class Heat {
+  /** By table id, the recent reads of each slice. */
+  readonly slices = new Map<number, Float64Array>()
+  readonly #store: NativeStore
+  readonly #scheduler: Scheduler
+  readonly #wastedSeeks = new Map<number, number>()
+  #timer: NodeJS.Timeout | undefined
+  #stopped = false
+
+  constructor(store: NativeStore, scheduler: Scheduler) {
+    this.#store = store
+    this.#scheduler = scheduler
+  }
+
+  noticeRead(): void {
+    this.#timer ??= setTimeout(() => this.measure(), INTERVAL_MS).unref()
+  }
+
+  measure(): void {
+    if (this.#stopped || !this.#timer) return
+    clearTimeout(this.#timer)
+    this.#timer = undefined
+    const usage = this.#store.takeUsage()
+    for (let at = 0; at < usage.length; at += 2 + SLICES) {
+      const id = usage[at] as number
+      this.#wastedSeeks.set(id, (this.#wastedSeeks.get(id) ?? 0) + (usage[at + 1] as number))
+      const before = this.slices.get(id)
+      const counts = usage.subarray(at + 2, at + 2 + SLICES)
+      this.slices.set(
+        id,
+        counts.map((reads, slice) => reads + (before?.[slice] ?? 0)),
+      )
+    }
+
+    const { ledger, chronicle } = this.#scheduler.shop
+    const use = new Map<number, TableUse>()
+    for (const [id, slices] of this.slices) {
+      const reads = slices.reduce((sum, count) => sum + count)
+      if (ledger.table(id) && reads > 0.1) {
+        use.set(id, { reads, wastedSeeks: this.#wastedSeeks.get(id) ?? 0 })
+        for (let slice = 0; slice < SLICES; slice++)
+          slices[slice] = DECAY * (slices[slice] as number)
+      } else {
+        this.slices.delete(id)
+        this.#wastedSeeks.delete(id)
+      }
+    }
+    chronicle.noteUse(use)
+    this.#scheduler.wake()
+  }
+
+  stop(): void {
+    this.#stopped = true
+    clearTimeout(this.#timer)
+  }
+}

@@ -1,0 +1,63 @@
+import type { RangeDelete } from '../../model/range.js'
+import type { Key, Table } from '../../model/table.js'
+import { type Edit, EMPTY_STORE, readEdit, type Totals, type ZoneLabel } from './edit.js'
+import { FieldReader } from './fields.js'
+
+/** The sum of a series of edits. */
+export interface Stored extends Totals {
+  readonly tables: Map<number, Table>
+  readonly rangeDeletes: Map<number, RangeDelete>
+  readonly cursors: Map<number, Key>
+  readonly labels: readonly ZoneLabel[]
+}
+
+export class Replay {
+  readonly #tables = new Map<number, Table>()
+  readonly #rangeDeletes = new Map<number, RangeDelete>()
+  readonly #cursors = new Map<number, Key>()
+  readonly #labels = new Map<number, ZoneLabel>()
+  #last = EMPTY_STORE
+
+  get stored(): Stored {
+    const { clock, nextId, flushedSequence, log, tiers, origin, lifetime } = this.#last
+    const devices = [0, ...tiers.map(({ device }) => device)]
+    return {
+      ...{ clock, nextId, flushedSequence, log, tiers, origin, lifetime },
+      tables: this.#tables,
+      rangeDeletes: this.#rangeDeletes,
+      cursors: this.#cursors,
+      labels: [...this.#labels.values()].filter(({ device }) => devices.includes(device)),
+    }
+  }
+
+  apply(record: Buffer): this {
+    for (const fields = new FieldReader(record); !fields.done; ) this.#add(readEdit(fields))
+    return this
+  }
+
+  #add(edit: Edit): void {
+    // A removed tier's number may be given out again.
+    if (edit.tiers.length < this.#last.tiers.length) this.#forgetLabelsNotOf(edit)
+    this.#last = edit
+    for (const id of edit.removed) if (!this.#tables.delete(id)) this.#rangeDeletes.delete(id)
+    for (const table of edit.tables) this.#tables.set(table.id, table)
+    for (const range of edit.rangeDeletes) this.#rangeDeletes.set(range.id, range)
+    for (const [level, key] of edit.cursors) this.#cursors.set(level, key)
+    for (const label of edit.labels) this.#labels.set(label.device * 2 ** 32 + label.id, label)
+  }
+
+  #forgetLabelsNotOf({ tiers }: Edit): void {
+    for (const [key, { device }] of this.#labels) {
+      if (device !== 0 && !tiers.some((tier) => tier.device === device)) this.#labels.delete(key)
+    }
+  }
+}
+
+export function snapshotOf(stored: Stored): Edit {
+  return {
+    ...stored,
+    removed: [],
+    tables: [...stored.tables.values()],
+    rangeDeletes: [...stored.rangeDeletes.values()],
+  }
+}

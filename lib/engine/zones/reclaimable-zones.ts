@@ -1,0 +1,28 @@
+import { deadBytesIn, type Zone } from '../../model/zone.js'
+
+const GRADES = 64
+
+/** The zones that cleaning could empty, graded by how much of each is live. */
+export class ReclaimableZones {
+  readonly #grades: Map<number, Zone>[] = []
+
+  replace(before: Zone | undefined, after: Zone): void {
+    if (before) this.#grades[gradeOf(before)]?.delete(before.id)
+    const settled = after.state === 'full' && after.pendingBytes === 0
+    if (!(settled && after.liveBytes > 0 && deadBytesIn(after) > 0)) return
+    const grade = gradeOf(after)
+    this.#grades[grade] = (this.#grades[grade] ?? new Map()).set(after.id, after)
+  }
+
+  best(count: number): Zone[] {
+    const zones: Zone[] = []
+    for (const grade of this.#grades) {
+      for (const zone of grade?.values() ?? []) if (zones.push(zone) === count) return zones
+    }
+    return zones
+  }
+}
+
+function gradeOf({ liveBytes, capacity }: Zone): number {
+  return Math.floor((GRADES * liveBytes) / capacity)
+}

@@ -1,0 +1,34 @@
+import { bySmallest, type Key } from './table.js'
+
+/** From `lower`, up to but without `upper`. */
+export interface KeyRange {
+  readonly lower: Key
+  readonly upper: Key | undefined
+}
+
+/** Hides every older version of the keys in its range. It is kept until no table has one. */
+export interface RangeDelete extends KeyRange {
+  readonly id: number
+  readonly sequence: number
+}
+
+export function endsAfter({ upper }: KeyRange, key: Key): boolean {
+  return upper === undefined || key < upper
+}
+
+/** Both are included. */
+export interface Bounds {
+  smallest: Key
+  largest: Key
+}
+
+/** In key order, with those that overlap joined. */
+export function uniteRanges(ranges: readonly Readonly<Bounds>[]): Bounds[] {
+  const united: Bounds[] = []
+  for (const { smallest, largest } of ranges.toSorted(bySmallest)) {
+    const last = united.at(-1)
+    if (!last || last.largest < smallest) united.push({ smallest, largest })
+    else if (last.largest < largest) last.largest = largest
+  }
+  return united
+}

@@ -1,0 +1,12 @@
+import type { History } from '../model/history.js'
+import type { Sizes } from '../model/sizes.js'
+import type { NewTable } from '../model/table.js'
+import type { Tree } from '../model/tree.js'
+
+/** What placement and cleaning know of the tree, and of what compaction will do with it. */
+export interface Outlook extends Sizes {
+  readonly tree: Tree
+  readonly history: History
+  /** As `CompactionPolicy.turnOf`, and Infinity if that is not known. */
+  turnOf(table: NewTable): number
+}

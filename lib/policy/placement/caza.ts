@@ -1,0 +1,38 @@
+// After "Compaction-Aware Zone Allocation for LSM based Key-Value Store on ZNS SSDs".
+import { minBy } from '../../model/min-by.js'
+import type { Table } from '../../model/table.js'
+import { firstReaching } from '../../model/tree.js'
+import type { Zone } from '../../model/zone.js'
+import { hintOf, liza } from './liza.js'
+import type { PlacementContext, PlacementPolicy } from './policy.js'
+
+/** A table joins those of the next level that it will be merged with, and so will die with. */
+export const caza: PlacementPolicy = {
+  place(context) {
+    const { table, tree, open, canOpen } = context
+    const next = tree.levels.findIndex(({ runs }, level) => level > table.level && runs.length > 0)
+    const isPartner = ({ level, smallest, largest }: Table): boolean =>
+      level === next && smallest <= table.largest && largest >= table.smallest
+    const shared = open.filter(({ tables }) => tables.some(isPartner))
+    return (
+      minBy(shared, ({ tables }) => -tables.filter(isPartner).length) ??
+      (canOpen ? { newStream: hintOf(context) } : (nearestInLevel(context) ?? liza.place(context)))
+    )
+  },
+}
+
+/** A table from above may one day bridge the two. */
+function nearestInLevel({ table, tree, open }: PlacementContext): Zone | undefined {
+  const tables = tree.levels[table.level]?.runs[0]?.tables ?? []
+  const position = firstReaching(tables, table.smallest)
+  const distanceTo = (zone: Zone): number =>
+    zone.tables
+      .filter(({ level }) => level === table.level)
+      .reduce(
+        (least, { smallest }) =>
+          Math.min(least, Math.abs(firstReaching(tables, smallest) - position)),
+        Infinity,
+      )
+  const nearest = minBy(open, distanceTo)
+  return nearest && distanceTo(nearest) < Infinity ? nearest : undefined
+}
