@@ -13,7 +13,10 @@ const program = new Command('zone-level')
   .showHelpAfterError('Add --help to see the usage and an example.')
   .configureOutput({ outputError: (text, write) => write(printableLines(text)) })
   .exitOverride()
-for (const command of COMMANDS) program.addCommand(command.copyInheritedSettings(program))
+for (const [heading, commands] of Object.entries(COMMANDS)) {
+  for (const command of commands)
+    program.addCommand(command.copyInheritedSettings(program).helpGroup(heading))
+}
 
 exitQuietlyOnClosedPipe()
 try {

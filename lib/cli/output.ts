@@ -27,7 +27,11 @@ export function printableLines(text: string): string {
 
 /** JSON that is safe on a terminal, and parses to the same value. */
 export function toJson(value: unknown, indent?: number): string {
-  return JSON.stringify(value, null, indent).replace(CONTROLS_IN_JSON, unicodeEscape)
+  return escapeControlsInJson(JSON.stringify(value, null, indent))
+}
+
+export function escapeControlsInJson(json: string): string {
+  return json.replace(CONTROLS_IN_JSON, unicodeEscape)
 }
 
 /** Prints lines of data. */

@@ -29,12 +29,12 @@ export class Progress {
   }
 
   /** Cheap enough to call for every batch. */
-  update(done: number): void {
+  update(done: number, total = this.#options.total): void {
     if (!process.stderr.isTTY || process.env.TERM === 'dumb') return
     const now = performance.now()
     if (this.#drawnAt !== undefined && now - this.#drawnAt < REDRAW_MS) return
     this.#drawnAt = now
-    const line = `${this.#label} ${describeProgress(done, this.seconds, this.#options)}`
+    const line = `${this.#label} ${describeProgress(done, this.seconds, { ...this.#options, total })}`
     process.stderr.write(ERASE_LINE + line.slice(0, (process.stderr.columns || 80) - 1))
   }
 

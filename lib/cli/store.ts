@@ -2,9 +2,10 @@ import { Argument, type Command, Option } from 'commander'
 import type { EmulatorOptions } from '../device/device.js'
 import type { OpenOptions } from '../level/options.js'
 import { ZoneLevel } from '../level/zone-level.js'
-import { CLEANING_POLICIES, COMPACTION_POLICIES, PLACEMENT_POLICIES } from '../policy/policies.js'
-import { CommandError, causeOfFailedOpening } from './failure.js'
+import { BUILT_IN } from '../policy/policies.js'
+import { CommandError, causeOfFailedOpening, usageError } from './failure.js'
 import { parseCount, parsePositiveCount, parseSize } from './numbers.js'
+import { parsePolicy } from './policy-flag.js'
 
 /** Keys and values are bytes to the command. Strings are taken too, as UTF-8. */
 export type Store = ZoneLevel<Buffer, Buffer>
@@ -15,22 +16,45 @@ export interface StoreFlags
     Pick<OpenOptions, 'compaction' | 'placement' | 'cleaning'>,
     Pick<OpenOptions, 'cacheSize' | 'writeBufferSize' | 'maxFileSize'> {
   compression?: 'lz4' | 'zstd' | 'none' | undefined
+  tier?: string[] | undefined
+  flashCache?: string | undefined
+  flashCacheSize?: number | undefined
 }
+
+/** The engine takes strings as they are, which spares each a Buffer of its own. */
+const AS_GIVEN = {
+  name: 'as-given',
+  format: 'buffer',
+  encode: (data: Buffer) => data,
+  decode: (data: Buffer) => data,
+} as const
 
 export function storeArgument(): Argument {
   return new Argument('<store>', 'a directory of emulated zones, or a zoned device')
 }
 
+export function addTierOption(command: Command): Command {
+  const collect = (location: string, earlier: string[] = []): string[] => [...earlier, location]
+  return command.option(
+    '--tier <location>',
+    'a slower device of the store; repeat it, in order',
+    collect,
+  )
+}
+
 /** The options that may differ from one opening to the next. */
 export function addTuningOptions(command: Command): Command {
-  const choice = (flags: string, help: string, names: string[]): Option =>
-    new Option(flags, help).choices(names)
-  return command
+  const names = (kind: keyof typeof BUILT_IN): string => Object.keys(BUILT_IN[kind]).join(', ')
+  return addTierOption(command)
     .optionsGroup('Tuning:')
-    .addOption(choice('--compression <name>', 'for new tables', ['lz4', 'zstd', 'none']))
-    .addOption(choice('--compaction <policy>', 'what to merge', Object.keys(COMPACTION_POLICIES)))
-    .addOption(choice('--placement <policy>', 'where tables go', Object.keys(PLACEMENT_POLICIES)))
-    .addOption(choice('--cleaning <policy>', 'which zone to empty', Object.keys(CLEANING_POLICIES)))
+    .addOption(
+      new Option('--compression <name>', 'for new tables').choices(['lz4', 'zstd', 'none']),
+    )
+    .option('--compaction <policy>', names('compaction'), parsePolicy)
+    .option('--placement <policy>', names('placement'), parsePolicy)
+    .option('--cleaning <policy>', names('cleaning'), parsePolicy)
+    .option('--flash-cache <location>', 'a fast directory or device to cache reads on')
+    .option('--flash-cache-size <size>', 'for a directory', parseSize)
     .option('--cache-size <size>', 'of the block cache, such as 64MiB', parseSize)
     .option('--write-buffer-size <size>', 'of a memtable', parseSize)
     .option('--max-file-size <size>', 'of a table', parseSize)
@@ -52,7 +76,11 @@ export function addGeometryOptions(command: Command): Command {
 export function openOptionsOf(flags: StoreFlags): OpenOptions {
   const { zones, zoneSize, zoneCapacity, maxOpenZones, maxActiveZones } = flags
   const { compaction, placement, cleaning, cacheSize, writeBufferSize, maxFileSize } = flags
+  const { tier, flashCache, flashCacheSize: size } = flags
+  if (size !== undefined && !flashCache) throw usageError('--flash-cache-size needs --flash-cache.')
   return {
+    tiers: tier?.map((location) => ({ location })),
+    flashCache: flashCache === undefined ? undefined : { location: flashCache, size },
     emulator: { zones, zoneSize, zoneCapacity, maxOpenZones, maxActiveZones },
     compression: flags.compression === 'none' ? false : flags.compression,
     ...{ compaction, placement, cleaning, cacheSize, writeBufferSize, maxFileSize },
@@ -67,8 +95,8 @@ export async function withStore<T>(
 ): Promise<T> {
   const db: Store = new ZoneLevel(location, {
     ...options,
-    keyEncoding: 'buffer',
-    valueEncoding: 'buffer',
+    keyEncoding: AS_GIVEN,
+    valueEncoding: AS_GIVEN,
   })
   await db.open().catch((error) => {
     throw inCommandTerms(causeOfFailedOpening(error), location)
@@ -81,12 +109,16 @@ export async function withStore<T>(
 }
 
 /** For commands that only read: it creates nothing, changes nothing, and shares with other readers. */
-export function readStore<T>(location: string, work: (db: Store) => T | Promise<T>): Promise<T> {
-  return withStore(location, { readOnly: true }, work)
+export function readStore<T>(
+  location: string,
+  flags: StoreFlags,
+  work: (db: Store) => T | Promise<T>,
+): Promise<T> {
+  return withStore(location, { ...openOptionsOf(flags), readOnly: true }, work)
 }
 
 /** The library's remedy for a missing store speaks of options that the command does not have. */
-function inCommandTerms(error: unknown, location: string): unknown {
+export function inCommandTerms(error: unknown, location: string): unknown {
   if (!(error instanceof Error && /does not exist\. Check the path/.test(error.message)))
     return error
   return new CommandError(

@@ -4,17 +4,20 @@
 //   sizes table=1 buffer=1 zone=8 capacity=1000     these are the defaults
 //   policy priority=round-robin                     options, for a policy that is a function
 //   clock 12
-//   L0: a-z                                         each line is a run, newest first
-//   L1 cursor=d busy: a-c d-f,size=2,seq=3-9        also entries, deletes, born, flushedAt
+//   lifetimes L6=40                                 of tables that were taken along from above
+//   L0 bounds=h,p: a-z                              each line is a run, newest first
+//   L1 cursor=d busy: a-c d-f,size=2,seq=3-9        also any field of a table, seeks and turn
 //   L2: a..z*40,size=2                              40 tables that cover a to z
 //   zone 1 stream=3 dead=2: L1:a-c L1:d-f           full, or with `open` not
 //   pick -> L1:a-c to L2 move                       a question, and the answer that it must get
 //
-// The questions are `pick`, `debt`, `flushCuts`, `place L1:a-c` (with cause, maxOpen, canOpen) and
-// `victim`. Lines that follow a question add to the same tree. A key that ends in + is the next key.
+// The questions are `pick` (with now), `debt`, `flushCuts`, `turn L1:a-c`, `place L1:a-c` (with
+// cause, maxOpen, canOpen), `victim`, `compactFirst 1`, `generation 1 L1:a-c` and `onePass 1`. Lines
+// that follow a question add to the same tree. A key that ends in + is the next key.
 import { readFileSync } from 'node:fs'
 import { describe, expect, test } from 'vitest'
 import { EMPTY_TREE, editTree } from '../../dist/model/tree.js'
+import { boundsOf } from '../../dist/policy/compaction/buckets.js'
 
 const MiB = 2 ** 20
 const SIZE_NAMES = { table: 'tableSize', buffer: 'writeBufferSize', zone: 'zoneCapacity' }
@@ -46,6 +49,7 @@ class Scene {
   #zones = []
   #cursors = new Map()
   #busy = new Set()
+  #history = { flushes: 0, compactions: 0, deaths: 0, passiveLifetimes: [] }
   #clock = 0
   #nextRun = 1000
 
@@ -62,7 +66,10 @@ class Scene {
     else if (word === 'zone') this.#addZone(Number(rest[0]), fields, list)
     else if (word === 'policy') this.#options = fields
     else if (word === 'clock') this.#clock = Number(rest[0])
-    else if (word === 'sizes') {
+    else if (word === 'lifetimes') {
+      for (const [level, ticks] of Object.entries(fields))
+        this.#history.passiveLifetimes[level[1]] = ticks
+    } else if (word === 'sizes') {
       for (const [name, size] of Object.entries(fields)) {
         this.#sizes[SIZE_NAMES[name] ?? name] = size * MiB
       }
@@ -74,7 +81,20 @@ class Scene {
     const policy = typeof this.#policy === 'function' ? this.#policy(this.#options) : this.#policy
     const edit = { added: this.#tables, removed: [], cursors: this.#cursors, clock: this.#clock }
     const tree = editTree(EMPTY_TREE, edit)
-    const context = { ...this.#sizes, tree, busy: this.#busy, ...parseFields(rest) }
+    const history = {
+      ...this.#history,
+      use: new Map(this.#tables.map(({ id, seeks = 0 }) => [id, { reads: 0, wastedSeeks: seeks }])),
+    }
+    const turnOf = ({ turn = Infinity }) => turn
+    const context = {
+      ...this.#sizes,
+      tree,
+      history,
+      turnOf,
+      now: 0,
+      busy: this.#busy,
+      ...parseFields(rest),
+    }
     const zones = (state) => this.#zones.filter((zone) => zone.state === state)
     switch (word) {
       case 'pick':
@@ -96,12 +116,38 @@ class Scene {
         const victim = policy.pickVictim({ ...context, zones: zones('full') })
         return victim ? `zone ${victim.id}` : 'nothing'
       }
+      case 'turn':
+        return String(policy.turnOf(this.#named(rest[0]), context))
+      case 'compactFirst':
+        return policy.compactFirst(this.#zone(rest[0]), context).map(nameOf).join(' ') || 'nothing'
+      case 'generation':
+        return String(policy.generationOf(this.#named(rest[1]), this.#zone(rest[0])))
+      case 'onePass':
+        return String(policy.readsInOnePass(this.#zone(rest[0])))
       default:
         throw new Error(`Not a question: ${question}`)
     }
   }
 
-  #addRun(level, { cursor, busy }, specs) {
+  #zone(id) {
+    return this.#zones.find((zone) => zone.id === Number(id))
+  }
+
+  #named(name) {
+    const table = this.#tables.find((known) => nameOf(known) === name)
+    if (!table) throw new Error(`The tree has no table ${name}`)
+    return table
+  }
+
+  #addRun(level, { cursor, busy, bounds }, specs) {
+    if (bounds)
+      this.#cursors.set(
+        0,
+        bounds
+          .split(',')
+          .map((key) => String.fromCharCode(key.length) + key)
+          .join(''),
+      )
     const run = this.#nextRun--
     if (busy) this.#busy.add(run)
     if (cursor !== undefined) this.#cursors.set(level, parseKey(cursor))
@@ -113,11 +159,7 @@ class Scene {
 
   #addZone(id, { open, stream = 0, dead = 0 }, names) {
     const capacity = this.#sizes.zoneCapacity
-    const tables = names.map((name) => {
-      const table = this.#tables.find((known) => nameOf(known) === name)
-      if (!table) throw new Error(`The tree has no table ${name}`)
-      return table
-    })
+    const tables = names.map((name) => this.#named(name))
     let liveBytes = 0
     for (const { extents, size } of tables) {
       extents.push({ device: 0, zone: id, offset: dead * MiB + liveBytes, length: size })
@@ -156,6 +198,7 @@ function parseTable(spec) {
   return {
     ...{ smallest, largest, size: size * MiB, dataSize: size * MiB },
     ...{ smallestSequence, largestSequence, entries: 1000, deletes: 0, born: 0, flushedAt: 0 },
+    ...{ expiring: 0, firstExpiry: 0, lastExpiry: 0, purgedSequence: 0 },
     ...fields,
   }
 }
@@ -188,8 +231,11 @@ function showCompaction(compaction, tree) {
     newRun && 'new-run',
     mayMove && 'move',
     until !== undefined && `until=${showKey(until)}`,
-    cuts.length > 0 && `cuts=${cuts.length > 4 ? `${cuts[0]}..${cuts.at(-1)}` : cuts}`,
-    cursor && `cursor=L${cursor.level}:${showKey(cursor.key)}`,
+    cursor?.level !== 0 &&
+      cuts.length > 0 &&
+      `cuts=${cuts.length > 4 ? `${cuts[0]}..${cuts.at(-1)}` : cuts}`,
+    cursor?.level === 0 && `buckets=${1 + boundsOf({ levels: [{ cursor: cursor.key }] }).length}`,
+    cursor?.level > 0 && `cursor=L${cursor.level}:${showKey(cursor.key)}`,
   ]
     .filter(Boolean)
     .join(' ')

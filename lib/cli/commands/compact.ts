@@ -11,6 +11,7 @@ import {
 
 interface Flags extends StoreFlags {
   json?: true
+  removeTier?: string
 }
 
 export const compact = defineCommand('compact', {
@@ -19,12 +20,14 @@ export const compact = defineCommand('compact', {
   examples: ['./data'],
 })
   .addArgument(storeArgument())
+  .option('--remove-tier <location>', 'first move everything off this --tier, and erase it')
   .option('--json', 'print the result as JSON')
   .action(async (location: string, flags: Flags) => {
     const options = { ...openOptionsOf(flags), createIfMissing: false }
     const result = await withStore(location, options, async (db) => {
       const used = (): number => db.stats().space.live + db.stats().space.reclaimable
       const bytesBefore = used()
+      if (flags.removeTier) await db.removeTier(flags.removeTier)
       await db.compactRange(Buffer.alloc(0), LAST_KEY)
       await db.clean()
       return { bytesBefore, bytesAfter: used(), bytesWritten: db.stats().bytes.device }

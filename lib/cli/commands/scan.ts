@@ -1,0 +1,141 @@
+// The commands that print a range.
+import { isUtf8 } from 'node:buffer'
+import { type Command, Option } from 'commander'
+import { defineCommand } from '../command.js'
+import {
+  addKeyEncoding,
+  type ByteEncoding,
+  entryAsJson,
+  showBytes,
+  typedBytes,
+} from '../entries.js'
+import { usageError } from '../failure.js'
+import { minify } from '../import/json-text.js'
+import { parseCount } from '../numbers.js'
+import { escapeControlsInJson, printableLines, write } from '../output.js'
+import { Progress } from '../progress.js'
+import { addTierOption, readStore, type StoreFlags, storeArgument } from '../store.js'
+
+const BOUNDS = ['gt', 'gte', 'lt', 'lte'] as const
+
+interface Flags extends StoreFlags, Partial<Record<(typeof BOUNDS)[number] | 'prefix', string>> {
+  keyEncoding: ByteEncoding
+  reverse?: true
+  limit?: number
+  keysOnly?: true
+  json?: true
+  format?: 'jsonl' | 'csv'
+  jsonValues?: true
+}
+
+type Line = (key: Buffer, value: Buffer | undefined) => string
+
+export const scan = defineCommand('scan', {
+  summary: 'Print entries in key order',
+  details: 'Each is a line: the key, a tab and the value, with control characters spelled out.',
+  examples: ['./data --prefix user: --limit 10', './data --gte a --lt n --reverse --json'],
+})
+  .addArgument(storeArgument())
+  .option('--keys-only', 'leave out the values')
+  .option('--json', 'print JSON Lines, as export does')
+  .action((location: string, flags: Flags) =>
+    printRange(
+      location,
+      flags,
+      flags.json
+        ? entryAsJson
+        : (key, value) => (value ? `${showBytes(key)}\t${showBytes(value)}` : showBytes(key)),
+    ),
+  )
+
+export const exportCommand = defineCommand('export', {
+  summary: 'Write the entries to stdout as JSON Lines or CSV',
+  details:
+    "JSON Lines go back in through import, byte for byte. In CSV, a cell that could run as a formula starts with '.",
+  examples: ['./data > entries.jsonl', './data --format csv > entries.csv'],
+})
+  .addArgument(storeArgument())
+  .addOption(
+    new Option('--format <name>', 'of the output').choices(['jsonl', 'csv']).default('jsonl'),
+  )
+  .option('--json-values', 'give values that are JSON objects or arrays as such, not as strings')
+  .action((location: string, flags: Flags) => {
+    if (flags.format === 'jsonl')
+      return printRange(location, flags, flags.jsonValues ? withJsonValue : entryAsJson)
+    if (flags.jsonValues) throw usageError('--json-values needs --format jsonl.')
+    return printRange(location, flags, entryAsCsv, 'key,value,base64\n')
+  })
+
+for (const command of [scan, exportCommand]) addRangeOptions(addTierOption(command))
+
+function addRangeOptions(command: Command): void {
+  addKeyEncoding(command.optionsGroup('Range:'))
+    .addOption(new Option('--prefix <key>', 'only keys that start so').conflicts([...BOUNDS]))
+    .addOption(new Option('--gt <key>', 'only greater keys').conflicts('gte'))
+    .option('--gte <key>', 'from this key on')
+    .addOption(new Option('--lt <key>', 'only lesser keys').conflicts('lte'))
+    .option('--lte <key>', 'up to this key')
+    .option('--reverse', 'from the last key to the first')
+    .option('--limit <count>', 'at most this many', parseCount)
+    .optionsGroup('Options:')
+}
+
+async function printRange(location: string, flags: Flags, line: Line, head = ''): Promise<void> {
+  const options = {
+    ...boundsOf(flags),
+    reverse: flags.reverse,
+    limit: flags.limit,
+    values: !flags.keysOnly,
+  }
+  const progress = process.stdout.isTTY ? undefined : new Progress('Reading', { unit: 'entries' })
+  await readStore(location, flags, async (db) => {
+    await write(head)
+    const iterator = db.iterator(options)
+    for (
+      let page = await iterator.nextv(1000);
+      page.length > 0;
+      page = await iterator.nextv(1000)
+    ) {
+      await write(page.map(([key, value]) => `${line(key, value)}\n`).join(''))
+      progress?.update(iterator.count)
+    }
+  }).finally(() => progress?.clear())
+}
+
+function boundsOf(flags: Flags): object {
+  const bytes = (text: string): Buffer => typedBytes(text, flags.keyEncoding)
+  if (flags.prefix === undefined) {
+    return Object.fromEntries(
+      BOUNDS.flatMap((name) => (flags[name] === undefined ? [] : [[name, bytes(flags[name])]])),
+    )
+  }
+  const gte = bytes(flags.prefix)
+  const last = gte.findLastIndex((byte) => byte < 0xff)
+  return last < 0
+    ? { gte }
+    : { gte, lt: Buffer.concat([gte.subarray(0, last), Buffer.of((gte[last] as number) + 1)]) }
+}
+
+function withJsonValue(key: Buffer, value: Buffer | undefined): string {
+  const text = value && isUtf8(value) ? value.toString() : ''
+  try {
+    if (!/^[[{]/.test(text) || !JSON.parse(text)) return entryAsJson(key, value)
+  } catch {
+    return entryAsJson(key, value)
+  }
+  return `${entryAsJson(key, undefined).slice(0, -1)},"value":${escapeControlsInJson(minify(text))}}`
+}
+
+/** The third column names those of the first two that are in base64. */
+function entryAsCsv(key: Buffer, value: Buffer = Buffer.alloc(0)): string {
+  const cells = [key, value].map((bytes) => bytes.toString(isUtf8(bytes) ? 'utf8' : 'base64'))
+  const encoded = ['key', 'value'].filter((_, index) => !isUtf8(index === 0 ? key : value))
+  return [...cells, encoded.join(' ')].map(csvCell).join(',')
+}
+
+function csvCell(text: string): string {
+  const inert = /^[\t\r\n]|^\s*[=+\-@＝＋－＠]/.test(text) ? `'${text}` : text
+  const shown = process.stdout.isTTY ? printableLines(inert) : inert
+  // A spreadsheet may also split at semicolons and tabs.
+  return /[",;\t\r\n]/.test(shown) ? `"${shown.replaceAll('"', '""')}"` : shown
+}

@@ -1,0 +1,161 @@
+import type {
+  Backend,
+  Change,
+  Copy,
+  JobReport,
+  Merge,
+  MergeOrder,
+  MergeStep,
+} from '../engine/jobs/backend.js'
+import { encodedSize } from '../engine/manifest/edit.js'
+import { TABLE_ALIGNMENT } from '../model/sizes.js'
+import type { Extent, Table } from '../model/table.js'
+import { roundUp } from '../model/units.js'
+import { concat, countBefore, type Entries, isDelete, keyOf, merge } from './entries.js'
+
+/** What simulated entries take in a table. */
+export interface EntrySizes {
+  readonly put: number
+  readonly delete: number
+}
+
+/** Manifest snapshots add this share to the edits. */
+const SNAPSHOT_COST = 0.5
+
+/** Does what the addon would do, but only counts the bytes. One job at a time, so that runs repeat. */
+export class SimulatedBackend implements Backend {
+  readonly threads = 1
+  readonly maxCompactions = 1
+  /** Oldest first. */
+  readonly memtables: Entries[] = []
+  readonly bytes = { flush: 0, compaction: 0, cleaning: 0, metadata: 0, compactionRead: 0 }
+  /** By table id, the tree's clock when it died. */
+  readonly deaths = new Map<number, number>()
+  time = 0
+  readonly #sizes: EntrySizes
+  readonly #tables = new Map<number, Entries>()
+
+  constructor(sizes: EntrySizes) {
+    this.#sizes = sizes
+  }
+
+  now(): number {
+    return this.time
+  }
+
+  startMerge(order: MergeOrder): Merge {
+    const sources = [
+      ...this.memtables.slice(0, order.memtables).reverse(),
+      ...order.runs.map((tables) => concat(tables.map((table) => this.#entriesOf(table)))),
+    ]
+    const all = sources
+      .map((entries) => entries.subarray(0, countBefore(entries, order.until)))
+      .reduce(merge)
+    let left = order.bottom ? all.filter((entry) => !isDelete(entry)) : all
+    const largestSequence = order.runs
+      .flat()
+      .reduce((most, table) => Math.max(most, table.largestSequence), 0)
+    const sequences = {
+      smallestSequence: order.baseSequence,
+      largestSequence: largestSequence || order.durableSequence,
+    }
+    const cause = order.memtables > 0 ? 'flush' : 'compaction'
+    return {
+      purgedSequence: order.durableSequence,
+      advance: async (id): Promise<MergeStep> => {
+        const table = left.length > 0 ? this.#build(id, left, order) : undefined
+        left = left.subarray(table?.entries)
+        const next = left.length > 0 ? keyOf(left[0] as number) : undefined
+        const offsets = order.runs.map((tables) => this.#offsetOf(tables, next ?? order.until))
+        return {
+          ...(table && { table: { ...table, ...sequences } }),
+          ...(next && { next }),
+          offsets,
+        }
+      },
+      write: async (_id, _from, { length }) => {
+        this.bytes[cause] += length
+      },
+      drop() {},
+      close() {},
+    }
+  }
+
+  async rangeDeletes(): Promise<[]> {
+    return []
+  }
+
+  readonly copy = async (from: Extent): Promise<void> => {
+    this.bytes.cleaning += from.length
+  }
+
+  async readSpan(): Promise<Copy> {
+    return this.copy
+  }
+
+  async finishZone(): Promise<void> {}
+  async resetZone(): Promise<void> {}
+  async sync(): Promise<void> {}
+
+  async commit({ added, removed, flushed, clock }: Change): Promise<void> {
+    this.memtables.splice(0, flushed.length)
+    const kept = new Set(added.map(({ id }) => id))
+    for (const { id } of removed) {
+      if (kept.has(id)) continue
+      this.#tables.delete(id)
+      this.deaths.set(id, clock)
+    }
+    const edit = added.reduce((sum, table) => sum + encodedSize(table), 64)
+    this.bytes.metadata += (1 + SNAPSHOT_COST) * roundUp(edit, TABLE_ALIGNMENT)
+  }
+
+  jobStarted(): (report: JobReport) => void {
+    return ({ kind, bytesRead }) => {
+      if (kind === 'compaction') this.bytes.compactionRead += bytesRead
+    }
+  }
+
+  #entriesOf({ id, smallest }: Table): Entries {
+    const entries = this.#tables.get(id) as Entries
+    return entries.subarray(countBefore(entries, smallest))
+  }
+
+  #offsetOf(tables: readonly Table[], key: string | undefined): number {
+    const table = key === undefined ? undefined : tables.find(({ largest }) => largest >= key)
+    const entries = table && this.#tables.get(table.id)
+    return entries ? Math.floor((table.dataSize * countBefore(entries, key)) / entries.length) : 0
+  }
+
+  #build(
+    id: number,
+    left: Entries,
+    { cuts, tableSize }: MergeOrder,
+  ): Omit<NonNullable<MergeStep['table']>, 'smallestSequence' | 'largestSequence'> {
+    const smallest = keyOf(left[0] as number)
+    const end = countBefore(
+      left,
+      cuts.find((cut) => cut > smallest),
+    )
+    let [entries, deletes, dataSize] = [0, 0, 0]
+    for (; entries < end && (entries === 0 || dataSize + this.#sizes.put < tableSize); entries++) {
+      const deleted = isDelete(left[entries] as number)
+      deletes += Number(deleted)
+      dataSize += deleted ? this.#sizes.delete : this.#sizes.put
+    }
+    this.#tables.set(id, left.slice(0, entries))
+    const largest = keyOf(left[entries - 1] as number)
+    const size = roundUp(dataSize + 1, TABLE_ALIGNMENT)
+    return {
+      id,
+      size,
+      dataSize,
+      entries,
+      deletes,
+      smallest,
+      largest,
+      expiring: 0,
+      firstExpiry: 0,
+      lastExpiry: 0,
+    }
+  }
+}

@@ -1,0 +1,58 @@
+// A simulated table holds no values: only a sorted list of entries, each a key's number times two,
+// plus one for a delete.
+import type { Key } from '../model/table.js'
+
+export type Entries = Uint32Array
+
+export const MAX_KEYS = 2 ** 31 - 1
+
+export function keyOf(entry: number): Key {
+  const key = entry >>> 1
+  return String.fromCharCode(key >>> 24, (key >>> 16) & 0xff, (key >>> 8) & 0xff, key & 0xff)
+}
+
+export function isDelete(entry: number): boolean {
+  return (entry & 1) === 1
+}
+
+export function countBefore(entries: Entries, key: Key | undefined): number {
+  if (key === undefined) return entries.length
+  let low = 0
+  for (let high = entries.length; low < high; ) {
+    const middle = (low + high) >>> 1
+    if (keyOf(entries[middle] as number) < key) low = middle + 1
+    else high = middle
+  }
+  return low
+}
+
+export function concat(parts: readonly Entries[]): Entries {
+  const all = new Uint32Array(parts.reduce((sum, { length }) => sum + length, 0))
+  let at = 0
+  for (const part of parts) {
+    all.set(part, at)
+    at += part.length
+  }
+  return all
+}
+
+/** Of two entries for one key, the newer stays. */
+export function merge(newer: Entries, older: Entries): Entries {
+  const merged = new Uint32Array(newer.length + older.length)
+  let [a, b, out] = [0, 0, 0]
+  while (a < newer.length && b < older.length) {
+    const order = ((newer[a] as number) >>> 1) - ((older[b] as number) >>> 1)
+    merged[out++] = (order <= 0 ? newer[a++] : older[b]) as number
+    if (order >= 0) b++
+  }
+  const rest = a < newer.length ? newer.subarray(a) : older.subarray(b)
+  merged.set(rest, out)
+  return merged.subarray(0, out + rest.length)
+}
+
+/** What a memtable keeps of these writes. */
+export function latestOf(writes: readonly number[]): Entries {
+  const latest = new Map<number, number>()
+  for (const entry of writes) latest.set(entry >>> 1, entry)
+  return Uint32Array.from(latest.values()).sort()
+}

@@ -1,0 +1,235 @@
+import type { Pick } from '../bench/distributions.js'
+import { RangeCompaction } from '../engine/jobs/range-compaction.js'
+import { Scheduler } from '../engine/jobs/scheduler.js'
+import { Replay } from '../engine/manifest/replay.js'
+import { checkGeometry } from '../engine/zones/budget.js'
+import { noSpace } from '../engine/zones/space-errors.js'
+import { ZoneMap } from '../engine/zones/zone-map.js'
+import { badOption } from '../errors.js'
+import type { Geometry } from '../model/geometry.js'
+import { deriveSizes, type WantedSizes } from '../model/sizes.js'
+import { runsOf, treeBytes } from '../model/tree.js'
+import { type CompactionPolicy, debtOf, withPick } from '../policy/compaction/policy.js'
+import { streams } from '../policy/placement/streams.js'
+import type { Policies } from '../policy/policies.js'
+import { SimulatedBackend } from './backend.js'
+import { isDelete, latestOf, MAX_KEYS } from './entries.js'
+import { oracle, TOLERANCES } from './oracle.js'
+import { loadOf, type Workload, writesOf } from './workloads.js'
+
+export interface Scenario {
+  /** The store's own device, then any tiers. */
+  readonly devices: readonly Geometry[]
+  readonly sizes: WantedSizes
+  /** Key plus value, which do not compress. */
+  readonly entrySize: number
+  /** Live data as a share of the raw capacity. */
+  readonly fill: number
+  readonly workload: Workload
+  readonly loadInOrder: boolean
+  /** In rounds, each of which writes as much as is live. Only the last ones are measured. */
+  readonly warmUp: number
+  readonly rounds: number
+  readonly seed: number
+  readonly signal?: AbortSignal | undefined
+}
+
+export interface Outcome {
+  zoneAmplification: number
+  totalAmplification: number
+  /** Tables in the tree, over live data, as a mean over time. */
+  spaceAmplification: number
+  /** The mean number of runs, and so the most filters that a get asks. */
+  runs: number
+  /** As a share of the resets of table zones. */
+  resetsWithoutCopy: number
+  /** With compaction held back until writers stop, the bytes that it must read to let them go on. */
+  bytesToUnblock: number
+  userBytes: number
+  /** At the end, by device. */
+  liveBytes: number[]
+}
+
+const KEY_SIZE = 16
+/** What an entry takes beyond its key and value. A table saves on shared prefixes what it adds. */
+const OVERHEAD = { log: 8, table: 4, memtable: 80 }
+/** A table of more entries is simulated with this many, each standing for several. */
+const MAX_TABLE_ENTRIES = 256
+const MAX_BLOCKING_FLUSHES = 400
+
+/** The best of several placements that know when each table dies, as a bound for the real ones. */
+export async function simulateOracle(scenario: Scenario, policies: Policies): Promise<Outcome> {
+  const first = new Simulation(scenario, { ...policies, placement: streams })
+  let best = await first.run()
+  for (const tolerance of TOLERANCES) {
+    const placement = oracle(first.backend.deaths, tolerance)
+    const outcome = await simulate(scenario, { ...policies, placement })
+    if (outcome.totalAmplification < best.totalAmplification) best = outcome
+  }
+  return best
+}
+
+/** Runs the engine's own scheduler, and lets it settle after each memtable. */
+export function simulate(scenario: Scenario, policies: Policies): Promise<Outcome> {
+  return new Simulation(scenario, policies).run()
+}
+
+class Simulation {
+  readonly backend: SimulatedBackend
+  readonly #scenario: Scenario
+  readonly #scheduler: Scheduler
+  /** How many real entries a simulated one stands for. */
+  readonly #scale: number
+  readonly #keys: number
+  readonly #perMemtable: number
+  #sequence = 0
+  #userBytes = 0
+  #logBytes = 0
+  /** While it is set, compaction runs only if writers would be stopped. */
+  #holdingBack = false
+
+  constructor(scenario: Scenario, policies: Policies) {
+    const { devices, entrySize, fill } = scenario
+    for (const geometry of devices) checkGeometry(geometry)
+    const [home] = devices as [Geometry]
+    const sizes = deriveSizes(home, home.zones, scenario.sizes)
+    const capacity = devices.reduce((sum, { zones, zoneCapacity }) => sum + zones * zoneCapacity, 0)
+    this.#scenario = scenario
+    this.#scale = Math.ceil(
+      Math.min(sizes.tableSize, sizes.writeBufferSize) / entrySize / (MAX_TABLE_ENTRIES + 8),
+    )
+    this.#keys = Math.ceil((fill * capacity) / entrySize / this.#scale)
+    this.#perMemtable = Math.ceil(
+      sizes.writeBufferSize / (entrySize + OVERHEAD.memtable) / this.#scale,
+    )
+    if (this.#keys * (2 + scenario.warmUp + scenario.rounds) > MAX_KEYS) {
+      throw badOption(
+        'rounds',
+        'fewer, or the tables larger, for a device of this size',
+        scenario.rounds,
+      )
+    }
+    const stored = (size: number): number => this.#scale * (size + OVERHEAD.table + size / 200)
+    this.backend = new SimulatedBackend({
+      put: Math.round(stored(entrySize)),
+      delete: Math.round(stored(KEY_SIZE)),
+    })
+    this.#scheduler = new Scheduler({
+      backend: this.backend,
+      policies: { ...policies, compaction: this.#restrain(policies.compaction) },
+      sizes,
+      devices: devices.map((geometry, number) => new ZoneMap(geometry, [], number)),
+      stored: new Replay().stored,
+    })
+  }
+
+  async run(): Promise<Outcome> {
+    const { workload, loadInOrder, warmUp, rounds, seed, entrySize } = this.#scenario
+    const { shop } = this.#scheduler
+    const writes = writesOf(workload, this.#keys, seed + 1)
+    const perRound = this.#keys * (workload === 'queue' ? 2 : 1)
+    await this.#write(this.#keys, loadOf(this.#keys, loadInOrder, seed))
+    await this.#write(warmUp * perRound, writes)
+
+    const before = this.#counts()
+    const means = { flushes: 0, bytes: 0, runs: 0 }
+    await this.#write(rounds * perRound, writes, () => {
+      means.flushes++
+      means.bytes += treeBytes(shop.ledger.tree)
+      means.runs += runsOf(shop.ledger.tree).length
+    })
+    const after = this.#counts()
+    const grown = (name: keyof typeof after): number => after[name] - before[name]
+    const merged = grown('flush') + grown('compaction')
+    return {
+      zoneAmplification: (merged + grown('cleaning')) / merged,
+      totalAmplification:
+        (merged + grown('cleaning') + grown('log') + grown('metadata')) / grown('user'),
+      spaceAmplification: means.bytes / means.flushes / (this.#keys * this.#scale * entrySize),
+      runs: means.runs / means.flushes,
+      resetsWithoutCopy: grown('resets') === 0 ? 1 : grown('resetsWithoutCopy') / grown('resets'),
+      userBytes: grown('user'),
+      liveBytes: shop.tiers.map(({ zones }) => zones.liveBytes),
+      bytesToUnblock: await this.#bytesToUnblock(writes),
+    }
+  }
+
+  #counts(): Record<
+    keyof SimulatedBackend['bytes'] | 'user' | 'log' | 'resets' | 'resetsWithoutCopy',
+    number
+  > {
+    const { shop } = this.#scheduler
+    return {
+      ...this.backend.bytes,
+      user: this.#userBytes,
+      log: this.#logBytes,
+      resets: shop.sum(({ writer }) => writer.resets),
+      resetsWithoutCopy: shop.sum(({ writer }) => writer.resetsWithoutCopy),
+    }
+  }
+
+  async #write(count: number, pick: Pick, afterFlush?: () => void): Promise<void> {
+    for (let left = Math.ceil(count); left > 0; left -= this.#perMemtable) {
+      await this.#flush(Array.from({ length: Math.min(left, this.#perMemtable) }, pick))
+      afterFlush?.()
+    }
+  }
+
+  async #flush(writes: number[]): Promise<void> {
+    const scheduler = this.#scheduler
+    const { shop } = scheduler
+    const deletes = writes.filter(isDelete).length
+    const userBytes =
+      this.#scale * ((writes.length - deletes) * this.#scenario.entrySize + deletes * KEY_SIZE)
+    const bytes = userBytes + this.#scale * writes.length * OVERHEAD.log
+    // As the engine's admission does on a device that is all but full.
+    if (shop.room - shop.headroom() < bytes) {
+      await scheduler.compactRange(
+        new RangeCompaction({ lower: '', upper: undefined }, this.#sequence, () => false),
+      )
+      if (shop.room - shop.headroom() < bytes)
+        throw noSpace('the live data leaves compaction no room')
+    }
+    this.#userBytes += userBytes
+    this.#logBytes += bytes
+    this.backend.memtables.push(latestOf(writes))
+    // As if at 100 MB a second.
+    this.backend.time += Math.ceil(userBytes / 1e5)
+    const firstSequence = this.#sequence + 1
+    this.#sequence += writes.length
+    const sequences = { firstSequence, lastSequence: this.#sequence }
+    scheduler.addMemtable({
+      ...sequences,
+      bytes,
+      largestEntry: 0,
+      hasRangeDeletes: false,
+      logPosition: 0,
+    })
+    await scheduler.settled()
+    // Nothing here waits for I/O, so an interrupt would never be seen.
+    if (shop.chronicle.history.flushes % 256 === 0) await new Promise(setImmediate)
+    this.#scenario.signal?.throwIfAborted()
+  }
+
+  async #bytesToUnblock(writes: Pick): Promise<number> {
+    const { shop } = this.#scheduler
+    const { bytes } = this.backend
+    const before = bytes.compactionRead
+    this.#holdingBack = true
+    for (
+      let flushes = 0;
+      flushes < MAX_BLOCKING_FLUSHES && bytes.compactionRead === before;
+      flushes++
+    ) {
+      if (shop.room - shop.headroom() < 2 * shop.sizes.writeBufferSize) return Number.NaN
+      await this.#write(this.#perMemtable, writes)
+    }
+    return bytes.compactionRead - before
+  }
+
+  #restrain(policy: CompactionPolicy): CompactionPolicy {
+    return withPick(policy, (context) =>
+      this.#holdingBack && debtOf(policy, context) < 1 ? undefined : policy.pick(context),
+    )
+  }
+}
