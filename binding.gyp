@@ -1,4 +1,5 @@
 {
+  "variables": { "codecs%": "-l:liblz4.so.1 -l:libzstd.so.1" },
   "targets": [
     {
       "target_name": "zone_level",
@@ -13,7 +14,7 @@
       "cflags": ["-O2", "-fvisibility=hidden"],
       "cflags_cc!": ["-fno-exceptions", "-fno-rtti", "-std=gnu++17"],
       "cflags_cc": ["-std=c++20"],
-      "libraries": ["-l:liblz4.so.1", "-l:libzstd.so.1"]
+      "libraries": ["<(codecs)"]
     }
   ]
 }

@@ -2,20 +2,19 @@ import { mkdtemp, rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import type { DatasetOptions } from './dataset.js'
 import { Results, type Row } from './results.js'
-import type { Step } from './steps.js'
 import type { SubjectName } from './subjects/subjects.js'
+import type { Step, SuiteName } from './suites.js'
 import { TrialProcess } from './trial-process.js'
-
-export type Suite = Exclude<Step, 'preload'>
 
 export interface Contender {
   readonly name: string
   readonly store: SubjectName
   readonly storeOptions?: object
+  readonly withMechanism?: boolean
 }
 
 export interface Benchmark extends DatasetOptions {
-  readonly suite: Suite
+  readonly suite: SuiteName
   readonly contenders: readonly Contender[]
   readonly rounds: number
   readonly seconds: number
@@ -41,12 +40,14 @@ export async function runBenchmark(benchmark: Benchmark): Promise<Row[]> {
     for (const [index, contender] of contenders.entries()) {
       signal?.throwIfAborted()
       benchmark.onTurn(contender, title)
-      const { store, storeOptions } = contender
-      const location = join(folder, String(index))
+      const { store, storeOptions, withMechanism = true } = contender
+      // A trial may make more beside its location.
+      const location = join(await mkdtemp(join(folder, 'trial-')), 'store')
       trials[index] ??= new TrialProcess({
         store,
         storeOptions,
         location,
+        withMechanism,
         keys,
         valueSize,
         json,

@@ -1,6 +1,6 @@
 // The entry point of a trial's process.
 import { messageOf } from '../errors.js'
-import { STEPS } from './steps.js'
+import { runStep } from './suites.js'
 import { Trial } from './trial.js'
 import type { Order, Reply } from './trial-process.js'
 
@@ -11,7 +11,7 @@ process.on('message', async ({ step, rate }: Order) => {
   let reply: Reply
   try {
     trial.measurements = []
-    await STEPS[step](trial, rate)
+    await runStep(step, trial, rate)
     await trial.close()
     reply = { measurements: trial.measurements }
   } catch (error) {

@@ -1,8 +1,9 @@
 import { type ChildProcess, fork } from 'node:child_process'
 import { once } from 'node:events'
 import { rm } from 'node:fs/promises'
+import { dirname } from 'node:path'
 import { StoreError } from '../errors.js'
-import type { Step } from './steps.js'
+import type { Step } from './suites.js'
 import type { Measurement, TrialOptions } from './trial.js'
 
 export interface Order {
@@ -33,10 +34,10 @@ export class TrialProcess {
     throw new StoreError('LEVEL_IO_ERROR', `${this.#options.store} failed. ${reply.error}`)
   }
 
-  /** Also removes the store. */
+  /** Also removes the folder that the store is in. */
   async end(): Promise<void> {
     this.#child.kill()
     await this.#exit
-    await rm(this.#options.location, { recursive: true, force: true })
+    await rm(dirname(this.#options.location), { recursive: true, force: true })
   }
 }

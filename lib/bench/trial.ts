@@ -1,21 +1,23 @@
-import { readFileSync } from 'node:fs'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { KiB, MiB } from '../model/units.js'
+import { MiB } from '../model/units.js'
 import { Dataset, type DatasetOptions } from './dataset.js'
 import type { Pick } from './distributions.js'
-import type { Subject, SubjectOptions } from './subjects/subject.js'
+import type { OwnStore, Subject, SubjectOptions } from './subjects/subject.js'
 import { SUBJECTS, type SubjectName } from './subjects/subjects.js'
+import { anonymousMemory } from './usage.js'
 
 export interface TrialOptions extends DatasetOptions {
   readonly store: SubjectName
   readonly storeOptions: object | undefined
   readonly location: string
+  /** For suites that measure zone-level with one of its mechanisms, and without. */
+  readonly withMechanism: boolean
   /** How long a row is timed, unless its size is fixed. */
   readonly seconds: number
 }
 
 /** Of a rate or a share, more is better. Of the others, less. */
-export type Unit = 'per second' | '%' | 'ms' | 'MiB' | 'times'
+export type Unit = 'per second' | '%' | 'ms' | 'MiB' | 'MB/s' | 'times' | 'count'
 
 export interface Measurement {
   readonly row: string
@@ -42,6 +44,11 @@ export class Trial {
     return this.#db as Subject
   }
 
+  /** For suites without peers. */
+  get own(): OwnStore {
+    return this.db.own as OwnStore
+  }
+
   /** Differs from call to call, and is the same for every store. */
   newSeed(): number {
     return ++this.#seeds
@@ -50,7 +57,11 @@ export class Trial {
   async open(overrides?: Partial<SubjectOptions>): Promise<Subject> {
     await this.close()
     const { store, location, json, storeOptions } = this.options
-    this.#db = await SUBJECTS[store](location, { json, storeOptions, ...overrides })
+    this.#db = await SUBJECTS[store](location, {
+      json,
+      ...overrides,
+      storeOptions: { ...overrides?.storeOptions, ...storeOptions },
+    })
     return this.#db
   }
 
@@ -103,7 +114,7 @@ export class Trial {
   /** Waits until the process has nothing left to do. */
   async settle(): Promise<void> {
     const PERIOD_MS = 200
-    await this.db.settle?.()
+    await this.db.own?.settle()
     for (let busy = true; busy; ) {
       const before = process.cpuUsage()
       await sleep(PERIOD_MS)
@@ -113,7 +124,6 @@ export class Trial {
   }
 
   #sampleMemory(): void {
-    const anonymous = /RssAnon:\s*(\d+)/.exec(readFileSync('/proc/self/status', 'utf8'))?.[1]
-    this.#peakMemory = Math.max(this.#peakMemory, Number(anonymous) * KiB)
+    this.#peakMemory = Math.max(this.#peakMemory, anonymousMemory())
   }
 }

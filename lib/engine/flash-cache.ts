@@ -1,6 +1,6 @@
 import { join } from 'node:path'
 import type { NativeStore } from '../addon.js'
-import type { Device } from '../device/device.js'
+import type { Device, Wrappers } from '../device/device.js'
 import { destroyEmulator, findGeometry } from '../device/emulator-directory.js'
 import { kindOfLocation } from '../device/location.js'
 import { openDevice } from '../device/open.js'
@@ -8,7 +8,7 @@ import { badOption, StoreError } from '../errors.js'
 import { clamp, KiB, MiB } from '../model/units.js'
 import { findContents } from './contents.js'
 import type { DeviceSet } from './devices.js'
-import type { Settings } from './settings.js'
+import type { FlashCacheSettings } from './settings.js'
 import { isUsable } from './zones/budget.js'
 
 export const MIN_FLASH_CACHE_SIZE = MiB
@@ -23,32 +23,32 @@ export async function openFlashCache(
   store: NativeStore,
   devices: DeviceSet,
   storeUuid: string,
-  { location, size }: NonNullable<Settings['flashCache']>,
+  { location, size, wrappers }: FlashCacheSettings,
 ): Promise<void> {
   const isKernel = (await kindOfLocation(location)) === 'kernel'
   if (isKernel === (size !== undefined)) {
     throw badOption('flashCache.size', 'given for a directory, and left out for a device', size)
   }
   const device = devices.adopt(
-    await (size ? openFolder(join(location, FOLDER), size) : open(location)),
+    await (size ? openFolder(join(location, FOLDER), size, wrappers) : open(location, wrappers)),
   )
   if (isKernel) await refuseOtherData(device)
   const owner = Number.parseInt(storeUuid.slice(0, 12), 16)
   await store.openFlashCache(device.native, owner, devices.tiers.length > 0 ? 1 : 0)
 }
 
-function open(location: string, emulator = {}): Promise<Device> {
+function open(location: string, wrappers: Wrappers, emulator = {}): Promise<Device> {
   const access = { readOnly: false, createIfMissing: true, maxOpenFiles: 256, checkGeometry() {} }
-  return openDevice(location, { ...access, emulator })
+  return openDevice(location, { ...access, emulator, wrappers })
 }
 
-async function openFolder(folder: string, size: number): Promise<Device> {
+async function openFolder(folder: string, size: number, wrappers: Wrappers): Promise<Device> {
   const zoneSize = clamp(2 ** Math.floor(Math.log2(size / ZONES)), 64 * KiB, 1024 * MiB)
   const emulator = { zoneSize, zones: Math.floor(size / zoneSize) }
   const stored = await findGeometry(folder).catch(() => null)
   const fits = stored?.zones === emulator.zones && stored.zoneSize === zoneSize
   if (stored !== undefined && !fits) await destroyEmulator(folder)
-  return open(folder, emulator)
+  return open(folder, wrappers, emulator)
 }
 
 /** A device is taken only if it is blank, or if some zone of it starts as a cache's does. */

@@ -60,6 +60,7 @@ export class Journal {
     this.manifest = new ManifestWriter(device, shop.home.zones, manifest, {
       snapshot: () => this.#snapshot(),
       snapshotSize: () => this.#snapshotSize(),
+      zonesGiven: () => shop.home.space.securedManifestZones,
     })
     shop.home.space.manifestZones = this.manifest.zonesNeeded
   }

@@ -11,6 +11,12 @@ export interface TierSettings {
   readonly wrappers: Wrappers
 }
 
+export interface FlashCacheSettings {
+  readonly location: string
+  readonly size: number | undefined
+  readonly wrappers: Wrappers
+}
+
 /** The options of one opening, checked and with their defaults. */
 export interface Settings {
   readonly createIfMissing: boolean
@@ -26,7 +32,7 @@ export interface Settings {
   readonly format: TableFormat
   readonly policies: Policies
   readonly tiers: readonly TierSettings[]
-  readonly flashCache: { readonly location: string; readonly size: number | undefined } | undefined
+  readonly flashCache: FlashCacheSettings | undefined
   readonly governor: Governor | undefined
   readonly quota: Quota
   readonly wrappers: Wrappers

@@ -98,6 +98,7 @@ function checkFlashCache({ flashCache, readOnly }: OpenOptions): Settings['flash
   const { location, size } = checkFields('flashCache', flashCache, ['location', 'size'])
   return {
     location: checkPath('flashCache.location', location),
+    wrappers: wrappersOf(flashCache),
     size: checkInteger('flashCache.size', size, MIN_FLASH_CACHE_SIZE, 2 ** 44),
   }
 }

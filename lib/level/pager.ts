@@ -29,6 +29,7 @@ export class Pager<Item> {
   readonly #snapshot: Snapshot
   readonly #ownsSnapshot: boolean
   readonly #take: (page: Page) => Item
+  readonly #signal: AbortSignal | undefined
   #page: Page | undefined
   #readAhead = FIRST_READ_AHEAD
 
@@ -41,6 +42,7 @@ export class Pager<Item> {
     const given = ZoneSnapshot.unwrap(options.snapshot, engine)
     this.#engine = engine
     this.#take = take
+    this.#signal = signal
     this.#ownsSnapshot = !given
     this.#snapshot = given ?? engine.reader.takeSnapshot()
     this.#scan = engine.scan(this.#snapshot, {
@@ -50,9 +52,7 @@ export class Pager<Item> {
       values: options.values !== false,
       fillCache: options.fillCache === true,
       pageBytes: Math.min(highWaterMarkBytes, 64 * MiB),
-      checkAborted: () => {
-        if (signal?.aborted) throw aborted()
-      },
+      checkAborted: () => this.#checkAborted(),
     })
   }
 
@@ -85,7 +85,12 @@ export class Pager<Item> {
   async #turnPage(size: number): Promise<Page | undefined> {
     if (this.#snapshot.sequence === undefined) await this.#engine.order.run(() => {})
     this.#page = await this.#scan.nextPage(Math.min(size, 4 * MAX_PAGE_ENTRIES))
+    this.#checkAborted()
     return this.#page
+  }
+
+  #checkAborted(): void {
+    if (this.#signal?.aborted) throw aborted()
   }
 }
 

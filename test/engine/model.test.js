@@ -1,11 +1,11 @@
 import { expect, test } from 'vitest'
 import { ModelRun } from '../support/model-run.js'
+import { SEED } from '../support/random.js'
 import { newLocation } from '../support/stores.js'
 
 test('agrees with a sorted map over 200,000 random calls', async () => {
   const compressions = [true, 'zstd', false]
-  const seed = Number(process.env.SEED ?? 1)
-  const run = new ModelRun(newLocation(), seed, (opening) => ({
+  const run = new ModelRun(newLocation(), SEED, (opening) => ({
     compression: compressions[opening % compressions.length],
   }))
   await run.run(200_000)

@@ -1,6 +1,7 @@
 // Drives a store and a sorted map with the same random calls, and throws where they differ.
 import assert from 'node:assert/strict'
 import { createHash } from 'node:crypto'
+import { setTimeout } from 'node:timers/promises'
 import { ZoneLevel } from '../../dist/index.js'
 import { Random } from './random.js'
 import { SortedMap } from './sorted-map.js'
@@ -72,10 +73,12 @@ export class ModelRun {
       scan: 800,
       unawaited: 200,
       resumeIterator: 300,
-      startIterator: 10,
+      startIterator: 30,
       putHuge: 10,
+      putExpiring: 20,
+      transaction: 100,
       clear: 10,
-      takeSnapshot: 10,
+      takeSnapshot: 30,
       maintain: 4,
       reopen: 3,
     }
@@ -147,6 +150,41 @@ export class ModelRun {
 
   putHuge() {
     return this.put(this.random.pick(HUGE_KEYS), this.value(ZONE_SIZE + this.random.below(8192)))
+  }
+
+  async putExpiring() {
+    const [lasting, brief, value] = [this.key(), this.key(), this.value()]
+    this.model.put(lasting, value)
+    this.model.del(brief)
+    await this.db.put(lasting, value, { ttl: 1e9 })
+    await this.db.put(brief, value, { ttl: 1 })
+    await setTimeout(3)
+  }
+
+  async transaction() {
+    const draft = this.model.copy()
+    const commits = this.random.chance(0.8)
+    const discard = new Error('discard')
+    const work = async (tx) => {
+      for (let count = this.random.below(8); count > 0; count--) {
+        const [type, key, value] = [
+          this.random.pick(['put', 'put', 'del']),
+          this.key(),
+          this.value(),
+        ]
+        draft[type](key, value)
+        if (type === 'put') tx.put(key, value)
+        else tx.del(key)
+      }
+      const [key, range] = [this.key(), this.range(this.random.below(40))]
+      this.same(await tx.get(key), draft.get(key))
+      this.same(await tx.iterator(range).all(), draft.entries(range))
+      if (!commits) throw discard
+    }
+    await this.db.transaction(work, { retries: 0 }).catch((error) => {
+      if (error !== discard) throw error
+    })
+    if (commits) this.model = draft
   }
 
   del(key = this.key()) {

@@ -2,7 +2,7 @@
 //
 //   == a title starts a case, from an empty tree
 //   sizes table=1 buffer=1 zone=8 capacity=1000     these are the defaults
-//   policy priority=round-robin                     options, for a policy that is a function
+//   policy priority=round-robin                     the policy's options
 //   clock 12
 //   lifetimes L6=40                                 of tables that were taken along from above
 //   L0 bounds=h,p: a-z                              each line is a run, newest first
@@ -78,7 +78,7 @@ class Scene {
 
   ask(question) {
     const [word, ...rest] = question.split(/ +/)
-    const policy = typeof this.#policy === 'function' ? this.#policy(this.#options) : this.#policy
+    const policy = this.#policy(this.#options)
     const edit = { added: this.#tables, removed: [], cursors: this.#cursors, clock: this.#clock }
     const tree = editTree(EMPTY_TREE, edit)
     const history = {

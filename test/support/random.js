@@ -32,3 +32,6 @@ export class Random {
     return Buffer.from(words.buffer, 0, length)
   }
 }
+
+/** Set it in the environment to replay a failure, or to try other cases. */
+export const SEED = Number(process.env.SEED ?? 1)

@@ -17,6 +17,29 @@ export const WRITE_KINDS = {
       return { send: (db, options) => db.del(key, options), changes: () => [[key]] }
     },
   },
+  expiringPut: {
+    weight: 3,
+    make(workload) {
+      // Either gone by the time that anyone looks, or not for a long while.
+      const [key, value, ttl] = [workload.key(), workload.value(), workload.random.pick([1, 1e9])]
+      return {
+        send: (db, options) => db.put(key, value, { ...options, ttl }),
+        changes: () => [[key, ttl === 1 ? undefined : value]],
+      }
+    },
+  },
+  clear: {
+    weight: 0.5,
+    make(workload) {
+      const gte = workload.key()
+      const lt = `${gte.slice(0, -1)}:`
+      return {
+        send: (db, options) => db.clear({ ...options, gte, lt }),
+        changes: (held) =>
+          [...held.keys()].filter((key) => key >= gte && key < lt).map((key) => [key]),
+      }
+    },
+  },
   batch: {
     weight: 20,
     make(workload) {

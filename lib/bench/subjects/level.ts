@@ -7,7 +7,11 @@ type Level = ZoneLevel<BenchKey, BenchValue>
 
 export const openZoneLevel: OpenSubject = async (location, options) => {
   const db: Level = new ZoneLevel(location, { ...options.storeOptions, ...levelOptions(options) })
-  return { ...(await subjectOf(db, options)), settle: () => db.settle(), stats: () => db.stats() }
+  return {
+    ...(await subjectOf(db, options)),
+    update: (key, change) => db.transaction(async (tx) => tx.put(key, change(await tx.get(key)))),
+    own: db,
+  }
 }
 
 export const openClassicLevel: OpenSubject = async (location, options) => {

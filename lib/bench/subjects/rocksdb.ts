@@ -36,6 +36,8 @@ export const openRocksDb: OpenSubject = async (path, { json, sync, cacheSize }) 
           for (const { key, value } of puts) transaction.putSync(key, value)
         }),
       ),
+    update: (key, change) =>
+      db.transaction((transaction) => transaction.putSync(key, change(transaction.getSync(key)))),
     get: (key) => db.get(key),
     getSync: (key) => db.getSync(key),
     getMany: (keys) => db.getMany(keys),

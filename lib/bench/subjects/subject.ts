@@ -1,9 +1,11 @@
-import type { Stats } from '../../engine/stats.js'
+import type { ZoneLevel } from '../../level/zone-level.js'
 
 export type BenchKey = Buffer | string
 export type BenchValue = Buffer | object
 export type Found = BenchValue | undefined
 export type Visit = (key: BenchKey, value: BenchValue) => void
+
+export type OwnStore = ZoneLevel<BenchKey, BenchValue>
 
 export interface Put {
   readonly type: 'put'
@@ -17,6 +19,8 @@ export interface SubjectOptions {
   /** Every write resolves only once it is durable. */
   readonly sync?: boolean
   readonly cacheSize?: number
+  /** Only one transaction will be under way at a time. */
+  readonly isAlone?: boolean
   /** For zone-level alone. */
   readonly storeOptions?: object | undefined
 }
@@ -31,9 +35,10 @@ export interface Subject {
   getMany(keys: BenchKey[]): Found[] | Promise<Found[]>
   scan(visit: Visit): Promise<void>
   range(from: BenchKey, limit: number, visit: Visit): void | Promise<void>
-  /** For a store that can tell when its background work is done. */
-  settle?(): Promise<void>
-  stats?(): Stats
+  /** Reads and writes one key in a transaction, if the store has those. */
+  update?(key: BenchKey, change: (found: Found) => BenchValue): Promise<unknown>
+  /** Of zone-level alone. */
+  readonly own?: OwnStore
   close(): Promise<void>
 }
 

@@ -1,4 +1,5 @@
 import { monitorEventLoopDelay } from 'node:perf_hooks'
+import type { Stats } from '../../engine/stats.js'
 import { shuffled, uniform, zipfian } from '../distributions.js'
 import { median } from '../median.js'
 import { gets } from '../requests.js'
@@ -11,8 +12,7 @@ const WRITES_PER_READ = 2
 export async function cache(trial: Trial): Promise<void> {
   const { data } = trial
   const db = await trial.open()
-  const { stats } = db
-  if (!stats) throw new Error(`${trial.options.store} does not count its cache hits`)
+  const stats = (): Stats => trial.own.stats()
   await trial.write(data.count, shuffled(data.count, trial.newSeed()))
   await trial.settle()
 

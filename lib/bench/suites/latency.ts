@@ -53,7 +53,7 @@ export async function latency(trial: Trial, rate?: number): Promise<void> {
   for (const p of PERCENTILES) trial.record(`batch p${p}`, microseconds.percentile(p) / 1000, 'ms')
   trial.record('batch maximum', microseconds.max / 1000, 'ms')
   trial.record('event-loop delay p99.9', loopDelay.percentile(99.9) / 1e6, 'ms')
-  const stats = db.stats?.()
+  const stats = db.own?.stats()
   if (stats) {
     trial.record('time stalled', stats.stalls.totalMs, 'ms')
     trial.record('total amplification', stats.bytes.device / stats.bytes.user, 'times')

@@ -1,8 +1,9 @@
 import { tmpdir } from 'node:os'
 import { InvalidArgumentError, Option } from 'commander'
-import { type Contender, runBenchmark, type Suite } from '../../bench/benchmark.js'
+import { type Contender, runBenchmark } from '../../bench/benchmark.js'
 import type { Row } from '../../bench/results.js'
 import { isInstalled, PEER_PACKAGES, type PeerName } from '../../bench/subjects/peers.js'
+import { SUITES, type SuiteName } from '../../bench/suites.js'
 import type { Unit } from '../../bench/trial.js'
 import { checkOptions } from '../../level/check-options.js'
 import { MiB } from '../../model/units.js'
@@ -10,14 +11,16 @@ import { defineCommand } from '../command.js'
 import { catchInterrupt, usageError } from '../failure.js'
 import { parsePositiveCount, parseShare, parseSize } from '../numbers.js'
 import { note, print, printJson } from '../output.js'
+import { writeBenchReport } from '../report/bench.js'
 import { formatCount, formatTable } from '../text.js'
 
 interface Flags {
-  suite: Suite
+  suite: SuiteName
+  report?: string
   peers?: PeerName[]
   with?: object[]
-  keys: number
-  valueSize: number
+  keys?: number
+  valueSize?: number
   jsonValues?: boolean
   rounds: number
   seconds?: number
@@ -26,7 +29,6 @@ interface Flags {
   json?: boolean
 }
 
-const DEFAULT_SECONDS: Record<Suite, number> = { core: 2, ycsb: 2, cold: 0, latency: 60, cache: 20 }
 const PEERS = Object.keys(PEER_PACKAGES) as PeerName[]
 const MAX_KEYS = 1e9
 
@@ -42,9 +44,7 @@ export const bench = defineCommand('bench', {
   ],
 })
   .addOption(
-    new Option('--suite <name>', 'what to measure')
-      .choices(Object.keys(DEFAULT_SECONDS))
-      .default('core'),
+    new Option('--suite <name>', 'what to measure').choices(Object.keys(SUITES)).default('core'),
   )
   .option(
     '--peers <names>',
@@ -52,18 +52,23 @@ export const bench = defineCommand('bench', {
     parsePeers,
   )
   .option('--with <json>', "zone-level's options; repeat it to compare several", parseOptions)
-  .option('--keys <count>', 'each of 16 bytes', parsePositiveCount, 1e6)
-  .option('--value-size <size>', 'values compress to half', parseSize, 100)
+  .option('--keys <count>', 'each of 16 bytes (default: by suite, mostly 1M)', parsePositiveCount)
+  .option(
+    '--value-size <size>',
+    'values compress to half (default: by suite, mostly 100)',
+    parseSize,
+  )
   .option('--json-values', 'string keys and JSON values, in place of buffers')
   .option('--rounds <count>', 'how often each store runs', parsePositiveCount, 3)
-  .option('--seconds <number>', 'for each row (default: 2; latency 60; cache 20)', parseSeconds)
+  .option('--seconds <number>', 'for each row (default: by suite)', parseSeconds)
   .option('--load <share>', "latency: offer this share of the last store's rate", parseShare)
   .option('--directory <path>', 'where the temporary stores go', tmpdir())
   .option('--json', 'print every round as JSON')
+  .option('--report <file>', 'also write the figures as an HTML page')
   .action(async (flags: Flags) => {
     checkFlags(flags)
-    const { suite, keys, valueSize, rounds, load, directory } = flags
-    const seconds = flags.seconds ?? DEFAULT_SECONDS[suite]
+    const { suite, rounds, load, directory } = flags
+    const { keys = 1, valueSize = 1, seconds = 0 } = { ...SUITES[suite], ...flags }
     const setup = { suite, keys, valueSize, rounds, seconds, load, json: Boolean(flags.jsonValues) }
     const contenders = contendersOf(flags)
     const signal = catchInterrupt()
@@ -75,33 +80,62 @@ export const bench = defineCommand('bench', {
       onTurn: ({ name }, title) => note(`${title}: ${name}`),
     }).finally(() => signal.throwIfAborted())
     const names = contenders.map(({ name }) => name)
+    const lines = linesOf(names, rows, suite === 'latency' && rounds > 1)
     if (flags.json) printJson({ ...setup, contenders: names, rows })
-    else print(tableOf(names, rows, suite === 'latency' && rounds > 1))
+    else print(formatTable(lines))
+    const subtitle = `The ${suite} suite, on emulated zones: ${formatCount(keys)} keys, values of ${valueSize} B`
+    if (flags.report) await writeBenchReport(flags.report, subtitle, names, rows, lines)
   })
 
-function checkFlags({ suite, keys, valueSize, load, seconds, peers }: Flags): void {
+function checkFlags(flags: Flags): void {
+  const { suite, keys = 1, valueSize = 1, load, peers = [], with: variants = [] } = flags
   if (keys > MAX_KEYS) throw usageError(`--keys can be at most ${formatCount(MAX_KEYS)}.`)
   if (valueSize < 1 || valueSize > MiB) throw usageError('--value-size must be from 1 to 1MiB.')
   if (load && suite !== 'latency') throw usageError('--load needs --suite latency.')
-  if (seconds && suite === 'cold') throw usageError('The cold suite has no use for --seconds.')
-  if (peers?.length && suite === 'cache') throw usageError('The cache suite takes no peers.')
+  for (const [name, flag] of [
+    ['keys', 'keys'],
+    ['valueSize', 'value-size'],
+    ['seconds', 'seconds'],
+  ] as const) {
+    if (flags[name] && !SUITES[suite][name])
+      throw usageError(`The ${suite} suite has no use for --${flag}.`)
+  }
+  const unfit = peers.find((peer) => !peersFor(suite).includes(peer))
+  if (unfit) throw usageError(`${unfit} can take no part in the ${suite} suite.`)
+  if (SUITES[suite].mechanism && variants.length > 1)
+    throw usageError(`The ${suite} suite takes one --with.`)
+}
+
+function peersFor(suite: SuiteName): PeerName[] {
+  const { peers } = SUITES[suite]
+  return PEERS.filter((peer) => peers === 'all' || (peers && peer !== 'classic-level'))
 }
 
 function contendersOf({ suite, peers, with: variants = [{}] }: Flags): Contender[] {
+  const { mechanism } = SUITES[suite]
+  if (mechanism) {
+    const [storeOptions = {}] = variants
+    return mechanism.map((name, at) => ({
+      name,
+      store: 'zone-level',
+      storeOptions,
+      withMechanism: at === 0,
+    }))
+  }
   const ours = variants.map((storeOptions): Contender => {
     const settings = Object.entries(storeOptions).map(([name, value]) =>
       typeof value === 'string' ? value : `${name}=${JSON.stringify(value)}`,
     )
     return { name: settings.join(' ') || 'zone-level', store: 'zone-level', storeOptions }
   })
-  const others = peers ?? (suite === 'cache' ? [] : PEERS.filter(isInstalled))
+  const others = peers ?? peersFor(suite).filter(isInstalled)
   for (const peer of others) {
     if (!isInstalled(peer)) throw usageError(`Run \`npm install ${PEER_PACKAGES[peer]}\` first.`)
   }
   return [...ours, ...others.map((store) => ({ name: store, store }))]
 }
 
-function tableOf(names: string[], rows: Row[], withWorst: boolean): string {
+function linesOf(names: string[], rows: Row[], withWorst: boolean): string[][] {
   const lines = rows.map(({ name, unit, cells, lead }) => [
     `${name} (${unit === 'per second' ? 'thousands/s' : unit})`,
     ...cells.map((cell) => {
@@ -112,12 +146,14 @@ function tableOf(names: string[], rows: Row[], withWorst: boolean): string {
     ...(names.length > 1 ? [lead === null ? '-' : `${lead.toFixed(2)}x`] : []),
   ])
   const title = withWorst ? 'median (worst) round' : 'median round'
-  return formatTable([[title, ...names, ...(names.length > 1 ? ['lead'] : [])], ...lines])
+  return [[title, ...names, ...(names.length > 1 ? ['lead'] : [])], ...lines]
 }
 
 function figure(value: number, unit: Unit): string {
   const shown = unit === 'per second' ? value / 1000 : value
-  return shown >= 100 ? formatCount(shown) : String(Number(shown.toPrecision(3)))
+  return shown >= 100
+    ? formatCount(shown)
+    : String(Number(shown.toPrecision(unit === 'times' ? 4 : 3)))
 }
 
 function parsePeers(text: string): PeerName[] {

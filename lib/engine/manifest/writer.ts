@@ -16,6 +16,8 @@ export interface ManifestSource {
   snapshot(): Edit
   /** At least about the snapshot's encoded size. */
   snapshotSize(): number
+  /** How many of `zonesNeeded` it has been given. */
+  zonesGiven(): number
 }
 
 /** Makes edits durable, in order. Those that arrive during one write share the next. */
@@ -40,9 +42,9 @@ export class ManifestWriter {
 
   /** The zones beyond the anchors that a full generation and the start of the next would take. */
   get zonesNeeded(): number {
-    const { zoneCapacity, blockSize } = this.#device.geometry
-    const nextSnapshot = 1.25 * this.#source.snapshotSize() + 2 * blockSize
-    return Math.ceil(this.#sizeLimit / zoneCapacity) + Math.ceil(nextSnapshot / zoneCapacity) - 2
+    return (
+      Math.ceil(this.#wantedSize / this.#device.geometry.zoneCapacity) + this.#snapshotZones - 2
+    )
   }
 
   append(edit: Edit): Promise<void> {
@@ -71,8 +73,19 @@ export class ManifestWriter {
     await this.#device.native.sync([anchor])
   }
 
-  /** A reset wears a whole zone, but a long generation is slow to open and makes a store large. */
+  get #snapshotZones(): number {
+    const { zoneCapacity, blockSize } = this.#device.geometry
+    return Math.ceil((1.25 * this.#source.snapshotSize() + 2 * blockSize) / zoneCapacity)
+  }
+
+  /** Until it has been given the zones for longer ones, generations are cut short. */
   get #sizeLimit(): number {
+    const zones = Math.max(this.#source.zonesGiven() + 2 - this.#snapshotZones, this.#snapshotZones)
+    return Math.min(this.#wantedSize, zones * this.#device.geometry.zoneCapacity)
+  }
+
+  /** A reset wears a whole zone, but a long generation is slow to open and makes a store large. */
+  get #wantedSize(): number {
     const { zoneCapacity, growable } = this.#device.geometry
     const floor = Math.min(zoneCapacity, growable ? MiB : 32 * MiB)
     return Math.max(floor, GROWTH * this.#source.snapshotSize())

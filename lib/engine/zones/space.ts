@@ -21,6 +21,7 @@ export class Space {
   readonly #onWait: () => void
   #waiting: Waiter[] = []
   #reserved = 0
+  #securedManifestZones = 0
 
   constructor(zones: ZoneMap, onWait: () => void) {
     this.#zones = zones
@@ -38,12 +39,30 @@ export class Space {
     return Math.max(0, usableCount - others) * geometry.zoneCapacity
   }
 
+  /**
+   * As many of `manifestZones` as could be set aside so far. If they came out of cleaning's zone,
+   * nothing could ever be cleaned again.
+   */
+  get securedManifestZones(): number {
+    const wanted = this.manifestZones
+    if (wanted < this.#securedManifestZones || this.#emptyBeyond(wanted) >= CLEANING_ZONES) {
+      this.#securedManifestZones = wanted
+    }
+    return this.#securedManifestZones
+  }
+
   /** How many empty zones tables may take. */
   emptyZones(forCleaning: boolean): number {
+    const secured = this.securedManifestZones
+    return forCleaning
+      ? this.#emptyBeyond(secured)
+      : this.#emptyBeyond(this.manifestZones) - CLEANING_ZONES
+  }
+
+  #emptyBeyond(manifestZones: number): number {
     const { emptyCount, held } = this.#zones
     const log = Math.max(0, this.#logZones - held.log)
-    const manifest = Math.max(0, this.#anchorZones + this.manifestZones - held.manifest)
-    return emptyCount - log - manifest - (forCleaning ? 0 : CLEANING_ZONES)
+    return emptyCount - log - Math.max(0, this.#anchorZones + manifestZones - held.manifest)
   }
 
   /** The bytes that could be written now and are not reserved. */

@@ -1,0 +1,67 @@
+import { cache } from './suites/cache.js'
+import { clear } from './suites/clear.js'
+import { cold } from './suites/cold.js'
+import { core } from './suites/core.js'
+import { footprint } from './suites/footprint.js'
+import { latency, preload } from './suites/latency.js'
+import { metered, overlap } from './suites/metered.js'
+import { sharing, tenants } from './suites/tenants.js'
+import { tiers } from './suites/tiers.js'
+import { transactions } from './suites/transactions.js'
+import { wear } from './suites/wear.js'
+import { ycsb } from './suites/ycsb.js'
+import type { Trial } from './trial.js'
+
+export interface Suite {
+  run(trial: Trial, rate?: number): Promise<void>
+  /** The defaults. Where there is none, the suite has no use for one. */
+  readonly keys?: number
+  readonly valueSize?: number
+  readonly seconds?: number
+  /** The peers that can take part. */
+  readonly peers?: 'all' | 'transactional'
+  /** The names of two contenders: zone-level with a mechanism, and without it. */
+  readonly mechanism?: readonly [string, string]
+}
+
+const USUAL = { keys: 1e6, valueSize: 100 }
+const GOVERNOR = ['governor', 'no governor'] as const
+
+const TABLE = {
+  core: { run: core, ...USUAL, seconds: 2, peers: 'all' },
+  ycsb: { run: ycsb, ...USUAL, seconds: 2, peers: 'all' },
+  cold: { run: cold, ...USUAL, peers: 'all' },
+  latency: { run: latency, ...USUAL, seconds: 60, peers: 'all' },
+  transactions: { run: transactions, ...USUAL, seconds: 2, peers: 'transactional' },
+  cache: { run: cache, ...USUAL, seconds: 20 },
+  clear: { run: clear, ...USUAL, seconds: 2 },
+  wear: { run: wear, keys: 343_470, valueSize: 1000 },
+  footprint: { run: footprint },
+  metered: { run: metered, keys: 200_000, valueSize: 1000, seconds: 30, mechanism: GOVERNOR },
+  tenants: { run: tenants, keys: 5000, valueSize: 1000, seconds: 16, mechanism: GOVERNOR },
+  sharing: { run: sharing, keys: 100_000, valueSize: 1000, seconds: 10, mechanism: GOVERNOR },
+  overlap: {
+    run: overlap,
+    keys: 200_000,
+    valueSize: 1000,
+    seconds: 5,
+    mechanism: ['overlapped', 'one at a time'],
+  },
+  tiers: {
+    run: tiers,
+    keys: 200_000,
+    valueSize: 1000,
+    seconds: 5,
+    mechanism: ['flash cache', 'slow tier alone'],
+  },
+} satisfies Record<string, Suite>
+
+export type SuiteName = keyof typeof TABLE
+export const SUITES: Record<SuiteName, Suite> = TABLE
+
+/** What a trial's process can be told to run. The store is closed after each. */
+export type Step = SuiteName | 'preload'
+
+export function runStep(step: Step, trial: Trial, rate?: number): Promise<void> {
+  return step === 'preload' ? preload(trial) : SUITES[step].run(trial, rate)
+}

@@ -1,0 +1,43 @@
+import { shuffled, uniform } from '../distributions.js'
+import { median } from '../median.js'
+import { range, syncGets } from '../requests.js'
+import type { Trial } from '../trial.js'
+
+const RANGE_DELETES = 100_000
+
+/** What range deletes cost those who make them, and those who read. */
+export async function clear(trial: Trial): Promise<void> {
+  const { data } = trial
+  await trial.open()
+  await trial.write(data.count, shuffled(data.count, trial.newSeed()))
+  await trial.own.flush()
+  await trial.settle()
+  const any = uniform(data.count, trial.newSeed())
+  const reads = async (suffix: string): Promise<void> => {
+    await trial.rate(() => syncGets(trial, any))
+    await trial.time(`getSync${suffix}`, () => syncGets(trial, any))
+    await trial.time(`100-entry range${suffix}`, () => range(trial, any(), 100))
+  }
+  await reads('')
+
+  // The snapshot keeps compaction from putting them to rest. Each falls between two keys.
+  const snapshot = trial.own.snapshot()
+  for (let count = 0; count < RANGE_DELETES; count++) {
+    const gap = data.missingKey(any())
+    await trial.own.clear({ gte: gap, lte: gap })
+  }
+  await reads(', 100,000 range deletes')
+  await snapshot.close()
+
+  const times: number[] = []
+  const timeClear = async (from: number, to: number): Promise<number> => {
+    const start = performance.now()
+    await trial.own.clear({ gte: data.key(from), lt: data.key(to) })
+    return performance.now() - start
+  }
+  for (let from = 0; from < 50; from += 10) times.push(await timeClear(from, from + 10))
+  trial.record('clear ten keys', median(times), 'ms')
+  trial.record('clear all keys', await timeClear(50, data.count), 'ms')
+  if ((await trial.own.keys({ limit: 1 }).all()).length > 0)
+    throw new Error('A key was not cleared')
+}

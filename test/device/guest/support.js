@@ -1,0 +1,64 @@
+// For programs that run in the QEMU guest of scripts/zoned-vm, and nowhere else.
+import assert from 'node:assert/strict'
+import { ZoneLevel } from '../../../dist/index.js'
+import { Random } from '../../support/random.js'
+
+assert(process.env.ZONED_DEV, 'This erases devices. Run it with `npm run test:devices`.')
+export const DEVICES = process.env.ZONED_DEVS.split(' ')
+export const [DEVICE] = DEVICES
+
+const VALUE_SIZE = 8000
+const NOISE = new Random(1).bytes(2 ** 16)
+
+/** Write number n goes to one of `keys` keys, and its value says n. */
+export class Writes {
+  constructor(keys) {
+    this.keys = keys
+  }
+
+  keyOf(number) {
+    return String(number < this.keys ? number : new Random(number).below(this.keys))
+  }
+
+  valueOf(number) {
+    const value = Buffer.from(NOISE.subarray(number % 50_000).subarray(0, VALUE_SIZE))
+    value.writeUInt32LE(number)
+    return value
+  }
+
+  put(db, number, options) {
+    return db.put(this.keyOf(number), this.valueOf(number), options)
+  }
+
+  /** Throws unless the store holds exactly a prefix of the writes. Returns its length. */
+  async verify(db) {
+    const entries = await db.iterator().all()
+    const count = 1 + Math.max(-1, ...entries.map(([, value]) => value.readUInt32LE()))
+    const latest = new Map(
+      Array.from({ length: count }, (_, number) => [this.keyOf(number), number]),
+    )
+    assert.equal(entries.length, latest.size)
+    for (const [key, value] of entries) assert(value.equals(this.valueOf(latest.get(key))), key)
+    return count
+  }
+}
+
+export async function open(options) {
+  const db = new ZoneLevel(DEVICE, { valueEncoding: 'buffer', ...options })
+  await db.open()
+  return db
+}
+
+/** Half fills the store, and overwrites it until the devices have been written `times` over. */
+export async function overwrite(options, times = 3) {
+  const db = await open(options)
+  const { free, capacity } = db.stats().space
+  const writes = new Writes(Math.floor(free / 2 / VALUE_SIZE))
+  let count = 0
+  const isDone = ({ bytes, jobs }) => bytes.device > times * capacity && jobs.cleanings > 0
+  while (count % 50 > 0 || !isDone(db.stats())) await writes.put(db, count++)
+  await db.close()
+  await db.open()
+  assert.equal(await writes.verify(db), count)
+  return { db, writes, count }
+}

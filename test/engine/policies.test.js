@@ -1,0 +1,93 @@
+import { expect, test } from 'vitest'
+import { problemsIn } from '../support/check.js'
+import { ModelRun, SMALL_STORE } from '../support/model-run.js'
+import { COMBINATIONS, policiesAt, twoTiersAndCache } from '../support/policies.js'
+import { Random, SEED } from '../support/random.js'
+import { newLocation, numberedKey, openStore } from '../support/stores.js'
+
+test('every combination of policies agrees with the model, and so with every other', async () => {
+  const digests = new Set()
+  for (const policies of COMBINATIONS) {
+    const run = new ModelRun(newLocation(), SEED, () => policies)
+    await run.run(Number(process.env.CALLS ?? 2500)).catch((cause) => {
+      throw new Error(`${JSON.stringify(policies)}: ${cause.message}`, { cause })
+    })
+    expect(run.jobs.flushes).toBeGreaterThan(10)
+    digests.add(run.reads.digest('hex'))
+  }
+  expect(digests.size).toBe(1)
+})
+
+test('a store can change its policies between openings', async () => {
+  const run = new ModelRun(newLocation(), SEED, policiesAt)
+  const weights = { ...run.weights(), reopen: 10 }
+  run.weights = () => weights
+  await run.run(30_000)
+  expect(run.counts.reopen).toBeGreaterThan(15)
+  expect(run.jobs.cleanings).toBeGreaterThan(5)
+})
+
+test('two tiers and a flash cache agree with the model', async () => {
+  const location = newLocation()
+  const options = twoTiersAndCache(location)
+  await new ModelRun(location, SEED, () => options).run(25_000)
+  const db = await openStore(options, location)
+  expect(db.stats().devices[1].live).toBeGreaterThan(0)
+})
+
+const throws = () => {
+  throw new Error('no idea')
+}
+const firstTable = ({ tree }) => tree.levels[0].runs[0]?.tables[0]
+
+test.each([
+  ['compaction that throws', { compaction: { pick: throws } }, /compaction.*no idea/],
+  [
+    'compaction of a made-up table',
+    { compaction: { pick: () => ({ tables: [{ id: 1e9 }], outputLevel: 1 }) } },
+    /compaction/,
+  ],
+  [
+    'compaction to no level',
+    {
+      compaction: {
+        pick: (context) =>
+          firstTable(context) && { tables: [firstTable(context)], outputLevel: 99 },
+      },
+    },
+    /compaction.*level/i,
+  ],
+  ['placement that throws', { placement: { place: throws } }, /placement.*no idea/],
+  ['placement in a made-up zone', { placement: { place: () => ({ id: 0 }) } }, /placement/],
+  [
+    'cleaning that throws',
+    { placement: 'liza', compaction: 'leveled', cleaning: { start: 0.9, pickVictim: throws } },
+    /cleaning.*no idea/,
+  ],
+  [
+    'cleaning of a made-up zone',
+    {
+      placement: 'liza',
+      compaction: 'leveled',
+      cleaning: { start: 0.9, pickVictim: () => ({ id: 0 }) },
+    },
+    /cleaning/,
+  ],
+])('a policy for %s gets a clear error, and does no harm', async (_name, policies, message) => {
+  const db = await openStore({ ...SMALL_STORE, keyEncoding: 'utf8', ...policies })
+  const random = new Random(SEED)
+  const held = new Map()
+  const write = async () => {
+    for (let count = 0; count < 50_000; count++) {
+      const [key, value] = [numberedKey(random.below(2000)), random.bytes(400)]
+      await db.put(key, value)
+      held.set(key, value.toString('base64'))
+    }
+  }
+  await expect(write()).rejects.toThrow(message)
+  await db.close().catch(() => {})
+
+  expect(await problemsIn(db.location)).toEqual([])
+  const reopened = await openStore({ valueEncoding: 'base64' }, db.location)
+  expect(new Map(await reopened.iterator().all())).toEqual(held)
+})

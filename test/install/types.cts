@@ -1,0 +1,3 @@
+import zoneLevel = require('zone-level')
+
+export const value: Promise<string | undefined> = new zoneLevel.ZoneLevel('data').get('key')

@@ -1,0 +1,106 @@
+import { mkdirSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { expect, test } from 'vitest'
+import { ZoneLevel } from '../../dist/index.js'
+import { problemsIn } from '../support/check.js'
+import { makeStore, OPTIONS, readAll } from '../support/damage.js'
+import { History } from '../support/history.js'
+import { SEED } from '../support/random.js'
+import { contentsOf, MiB, newLocation, openingError, openStore } from '../support/stores.js'
+import { Workload } from '../support/workload.js'
+
+test('a backup under heavy writes and cleaning is sound, and holds a prefix of the writes', async () => {
+  const db = await openStore({ ...OPTIONS, compaction: 'leveled', placement: 'liza' })
+  const backup = newLocation()
+  const workload = new Workload(SEED, { keys: 5000 })
+  const writes = []
+  let isDone = false
+  const write = () => writes[writes.push(workload.next()) - 1].send(db, {})
+  while (db.stats().jobs.cleanings === 0) await write()
+  const writer = (async () => {
+    while (!isDone) await write()
+  })()
+  for (let round = 0; round < 5; round++) {
+    const promised = writes.length
+    await db.backup(backup)
+    expect(await problemsIn(backup)).toEqual([])
+    const entries = [...(await readAll(backup, { readOnly: true }))].map(([key, value]) => [
+      key,
+      Buffer.from(value, 'base64'),
+    ])
+    Object.assign(new History(), { writes: [...writes], promised }).expectPrefix(entries)
+  }
+  isDone = true
+  await writer
+})
+
+async function storeAndBackup() {
+  const [location, backup] = [newLocation(), newLocation()]
+  const entries = await makeStore(location, SEED)
+  const db = await openStore(OPTIONS, location)
+  await db.settle()
+  return { db, backup, entries }
+}
+
+test('a later backup copies only what is new', async () => {
+  const { db, backup, entries } = await storeAndBackup()
+  const first = await db.backup(backup)
+  await db.put('new', Buffer.from('abc'))
+  const second = await db.backup(backup)
+  expect(second.copiedBytes).toBeLessThan(first.copiedBytes / 3)
+  expect(await readAll(backup)).toEqual(new Map([...entries, ['new', 'YWJj']]))
+})
+
+test('an interrupted backup leaves the earlier one whole, and is not taken for a complete one', async () => {
+  const { db, backup, entries } = await storeAndBackup()
+  const interrupt = () => {
+    const controller = new AbortController()
+    const onProgress = ({ copiedBytes }) => copiedBytes > 0 && controller.abort()
+    return expect(
+      db.backup(backup, { signal: controller.signal, onProgress }),
+    ).rejects.toMatchObject({ code: 'LEVEL_ABORTED' })
+  }
+  await interrupt()
+  expect((await openingError(backup)).message).toMatch(/interrupted|unfinished|not finish/)
+  await db.backup(backup)
+  const workload = new Workload(SEED + 1)
+  for (let count = 0; count < 1000; count++) await workload.next().send(db, {})
+  await interrupt()
+  expect(await readAll(backup)).toEqual(entries)
+})
+
+test('a backup restores to another geometry', async () => {
+  const { db, backup, entries } = await storeAndBackup()
+  await db.backup(backup)
+  const location = newLocation()
+  await ZoneLevel.restore(backup, location, { emulator: { zones: 20, zoneSize: MiB } })
+  expect(await readAll(location, { emulator: undefined })).toEqual(entries)
+  expect((await openStore({}, location)).zones().length).toBe(20)
+})
+
+test('neither overwrites anything but its own earlier backup', async () => {
+  const { db, backup } = await storeAndBackup()
+  await db.backup(backup)
+  const [folder, otherBackup, usedBackup] = [newLocation(), newLocation(), newLocation()]
+  mkdirSync(folder)
+  writeFileSync(join(folder, 'mine'), 'mine')
+  const other = await openStore()
+  await other.put('k', 'v')
+  await other.backup(otherBackup)
+  await other.close()
+  await db.backup(usedBackup)
+  const used = await openStore({}, usedBackup)
+  await used.put('only here', 'v')
+  await used.close()
+  for (const target of [folder, other.location, otherBackup, usedBackup]) {
+    const before = contentsOf(target)
+    await expect(db.backup(target)).rejects.toMatchObject({
+      code: expect.stringMatching(/^(ZONE|LEVEL)_/),
+    })
+    await expect(ZoneLevel.restore(backup, target)).rejects.toMatchObject({
+      code: expect.stringMatching(/^(ZONE|LEVEL)_/),
+    })
+    expect(contentsOf(target)).toEqual(before)
+  }
+  await expect(db.backup(db.location)).rejects.toMatchObject({ code: 'LEVEL_LOCKED' })
+})

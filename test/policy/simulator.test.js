@@ -1,0 +1,94 @@
+import { writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { expect, test } from 'vitest'
+import { jsonOf, outputOf, refusalOf } from '../support/command.js'
+import { Random } from '../support/random.js'
+import { KiB, numberedKey, openStore, temporaryFolder } from '../support/stores.js'
+
+const SMALL = [
+  '--zones',
+  64,
+  '--zone-size',
+  '1m',
+  '--write-buffer-size',
+  '128k',
+  '--max-file-size',
+  '128k',
+]
+
+test('the default wears least, and the oracle bounds the placements', async () => {
+  const results = await jsonOf(['simulate', ...SMALL])
+  const totalOf = (compaction, placement) =>
+    results.find((result) => result.compaction === compaction && result.placement === placement)
+      .totalAmplification
+  for (const placement of ['liza', 'caza', 'prophet']) {
+    expect(totalOf('sweep', 'streams')).toBeLessThan(totalOf('leveled', placement))
+  }
+  expect(totalOf('leveled', 'oracle')).toBeLessThan(totalOf('leveled', 'liza'))
+})
+
+test('it agrees with the real engine within 10%', async () => {
+  const [simulated] = await jsonOf([
+    'simulate',
+    ...SMALL,
+    '--compaction',
+    'sweep',
+    '--placement',
+    'streams',
+    '--fill',
+    '50%',
+  ])
+  const db = await openStore({
+    emulator: { zones: 64, zoneSize: 1024 * KiB },
+    ...{
+      writeBufferSize: 128 * KiB,
+      maxFileSize: 128 * KiB,
+      compression: false,
+      valueEncoding: 'buffer',
+    },
+  })
+  const [keys, random, value] = [
+    Math.ceil((32 * 2 ** 20) / 1016),
+    new Random(1),
+    Buffer.alloc(1000),
+  ]
+  const round = async (numberAt) => {
+    for (let count = 0; count < keys; count++) await db.put(numberedKey(numberAt(count)), value)
+    return db.stats().bytes
+  }
+  await round((count) => (count * 7919) % keys)
+  const before = await round(() => random.below(keys))
+  await round(() => random.below(keys))
+  const after = await round(() => random.below(keys))
+  const real = (after.device - before.device) / (after.user - before.user)
+  expect(Math.abs(simulated.totalAmplification / real - 1)).toBeLessThan(0.1)
+})
+
+test('every workload runs, also with a tier', async () => {
+  const workloads = ['uniform', 'zipfian', 'sequential', 'queue']
+  const table = await outputOf([
+    'simulate',
+    ...SMALL,
+    '--tier-zones',
+    32,
+    '--fill',
+    '40%',
+    '--compaction',
+    'sweep',
+    '--placement',
+    'streams',
+    '--workload',
+    ...workloads,
+  ])
+  for (const workload of workloads) expect(table).toContain(workload)
+})
+
+test('a policy comes from a file, and one that throws is named', async () => {
+  const [good, bad] = ['good.mjs', 'bad.mjs'].map((name) => join(temporaryFolder(), name))
+  writeFileSync(good, 'export default { place: ({ open }) => open[0] ?? { newStream: 0 } }')
+  writeFileSync(bad, "export default { place() { throw new Error('no idea') } }")
+  const order = ['simulate', ...SMALL, '--fill', '40%', '--compaction', 'sweep', '--placement']
+  const [result] = await jsonOf([...order, good])
+  expect(result.zoneAmplification).toBeGreaterThan(1)
+  expect(await refusalOf([...order, bad])).toMatch(/placement.*no idea/)
+})
