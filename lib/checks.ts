@@ -36,11 +36,11 @@ export function checkFields<Field extends string>(
   given: unknown,
   fields: readonly Field[],
 ): Partial<Record<Field, unknown>> {
-  const shape = `an object with any of ${fields.join(', ')}`
+  const shape = (): string => `an object with any of ${fields.join(', ')}`
   if (typeof given !== 'object' || given === null || Array.isArray(given)) {
-    throw badOption(name, shape, given)
+    throw badOption(name, shape(), given)
   }
   const unknown = Object.keys(given).find((field) => !fields.includes(field as Field))
-  if (unknown !== undefined) throw badOption(name, shape, unknown)
+  if (unknown !== undefined) throw badOption(name, shape(), unknown)
   return given
 }

@@ -14,6 +14,7 @@ export const MAX_BATCH_SIZE = GiB
 /** Up to this length, a string gets room for the worst case and is not measured first. */
 const SHORT_STRING = 4 * KiB
 const MAX_BYTES_PER_CHARACTER = 3
+const IS_ASCII = /^\p{ASCII}*$/u
 
 /** Enough room for the bytes of `data`. Throws if it is past its limit, or is not data at all. */
 export function roomFor(data: Data, role: keyof typeof LIMITS): number {
@@ -57,6 +58,8 @@ export function keep(data: Data): Data {
 
 /** A bound of a range. One byte more than a key can have is enough to order it among keys. */
 export function toKey(data: Data): Key {
+  if (data instanceof Buffer) return data.toString('latin1', 0, MAX_KEY_SIZE + 1)
+  if (typeof data === 'string' && data.length <= MAX_KEY_SIZE && IS_ASCII.test(data)) return data
   if (typeof data !== 'string' && !isUint8Array(data)) roomFor(data, 'key')
   const head = typeof data === 'string' ? data.slice(0, MAX_KEY_SIZE + 2) : data
   const bytes = Buffer.from(typeof head === 'string' ? head : head.subarray(0, MAX_KEY_SIZE + 1))

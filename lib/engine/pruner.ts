@@ -51,7 +51,7 @@ export class Pruner {
   #expired(): number[] {
     const { ledger, backend } = this.#scheduler.shop
     const now = backend.now()
-    const runs = runsOf(ledger.tree).reverse()
+    const runs = runsOf(ledger.tree).toReversed()
     const dropped = new Set<Table>()
     for (const [index, run] of runs.entries()) {
       if (this.#scheduler.isCompacting(run.id)) continue

@@ -92,21 +92,23 @@ export class OpenTransaction {
     durability: Durability,
   ): Promise<T> {
     const transaction = new OpenTransaction(root, engine, attempt)
-    let result: T
     try {
-      result = await callback(transaction as never)
+      const result = await callback(transaction as never)
+      transaction.#end()
+      // With no writes, it took place at its snapshot.
+      const committing = transaction.#writes.size > 0 && transaction.#commit(durability)
+      if (committing) await committing
+      return result
     } finally {
-      transaction.#hasEnded = true
-      for (const iterator of transaction.#iterators ?? []) iterator.close().catch(() => {})
+      transaction.#end()
+      attempt.end()
     }
-    // With no writes, it took place at its snapshot.
-    if (transaction.#writes.size > 0) await transaction.#commit(durability)
-    return result
   }
 
   async get(key: unknown, options?: Options): Promise<unknown> {
     const scope = this.#scope(options)
-    return decode(scope.values, await this.#read(encodeKey(scope, key), formOf(scope)))
+    const found = this.#read(encodeKey(scope, key), formOf(scope))
+    return decode(scope.values, found instanceof Promise ? await found : found)
   }
 
   async getMany(keys: unknown[], options?: Options): Promise<unknown[]> {
@@ -150,6 +152,11 @@ export class OpenTransaction {
     this.#iterators ??= []
     this.#iterators.push(iterator)
     return iterator
+  }
+
+  #end(): void {
+    this.#hasEnded = true
+    for (const iterator of this.#iterators?.splice(0) ?? []) iterator.close().catch(() => {})
   }
 
   #scope(options: Options | undefined): Scope {

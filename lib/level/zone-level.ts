@@ -178,8 +178,14 @@ export class ZoneLevel<KDefault = string, VDefault = string> extends QuickDataba
     return String(stats.levels[Number(level)]?.tables ?? '')
   }
 
-  async #whenOpen<T>(call: () => Promise<T>): Promise<T> {
-    return this.status === 'opening' ? this.deferAsync(async () => call()) : call()
+  #whenOpen<T>(call: () => Promise<T>): Promise<T> {
+    try {
+      return this.status === 'opening'
+        ? this.deferAsync(async () => call())
+        : Promise.resolve(call())
+    } catch (error) {
+      return Promise.reject(error)
+    }
   }
 
   #bounds<K>(start: K, end: K, options: KeyRangeOptions<K> | undefined): [Key, Key] {

@@ -42,9 +42,13 @@ export const EMPTY_TREE: Tree = freezeTree(
   0,
 )
 
+const ALL_RUNS = new WeakMap<Tree, readonly Run[]>()
+
 /** Every run, newest first. */
-export function runsOf(tree: Tree): Run[] {
-  return tree.levels.flatMap((level) => level.runs)
+export function runsOf(tree: Tree): readonly Run[] {
+  const runs = ALL_RUNS.get(tree) ?? ([] as Run[]).concat(...tree.levels.map((level) => level.runs))
+  ALL_RUNS.set(tree, runs)
+  return runs
 }
 
 export function tablesOf(runs: readonly Run[]): Table[] {

@@ -9,6 +9,7 @@ import { badOption } from '../errors.js'
 import type { Geometry } from '../model/geometry.js'
 import { deriveSizes, type WantedSizes } from '../model/sizes.js'
 import { runsOf, treeBytes } from '../model/tree.js'
+import { greedy } from '../policy/cleaning/greedy.js'
 import { type CompactionPolicy, debtOf, withPick } from '../policy/compaction/policy.js'
 import { streams } from '../policy/placement/streams.js'
 import type { Policies } from '../policy/policies.js'
@@ -58,7 +59,13 @@ const MAX_TABLE_ENTRIES = 256
 const MAX_BLOCKING_FLUSHES = 400
 
 /** The best of several placements that know when each table dies, as a bound for the real ones. */
-export async function simulateOracle(scenario: Scenario, policies: Policies): Promise<Outcome> {
+export async function simulateOracle(scenario: Scenario, given: Policies): Promise<Outcome> {
+  // Deaths are known from a first run only if placement has no say in what is compacted.
+  const { compactFirst: _, ...cleaning } = given.cleaning
+  const policies = {
+    ...given,
+    cleaning: given.cleaning.compactFirst ? { ...greedy, ...cleaning } : given.cleaning,
+  }
   const first = new Simulation(scenario, { ...policies, placement: streams })
   let best = await first.run()
   for (const tolerance of TOLERANCES) {

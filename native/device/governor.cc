@@ -27,22 +27,22 @@ void Governor::SetLimits(double iops, double bytes_per_second) {
 
 void Governor::SetTerms(Member& member, const Terms& terms) {
   const std::lock_guard lock(mutex_);
-  member.terms = terms;
+  member.terms_ = terms;
   for (size_t i = 0; i < terms.rates.size(); ++i) {
-    member.buckets[i].Configure(terms.rates[i], kMemberDepthSeconds);
+    member.buckets_[i].Configure(terms.rates[i], kMemberDepthSeconds);
   }
   Reconsider();
 }
 
 void Governor::Release(Member& member) {
   const std::lock_guard lock(mutex_);
-  member.released = true;
+  member.released_ = true;
   Reconsider();
 }
 
 std::array<Governor::Use, kIoClassCount> Governor::UseOf(const Member& member) {
   const std::lock_guard lock(mutex_);
-  return member.use;
+  return member.use_;
 }
 
 size_t Governor::max_transfer() {
@@ -56,7 +56,7 @@ void Governor::Admit(Member& member, IoClass io_class, size_t bytes) {
   std::unique_lock lock(mutex_);
   Request request{member, io_class, bytes, Clock::now(), {}};
   // An idle store saves up nothing.
-  member.served = std::max(member.served, served_floor_);
+  member.served_ = std::max(member.served_, served_floor_);
   waiting_.push_back(&request);
   Dispatch(request.since);
   if (!request.admitted) Reconsider();
@@ -78,14 +78,14 @@ double Governor::Dispatch(Clock::time_point now) {
     double best_floor = 0;
     for (auto at = waiting_.begin(); at != waiting_.end(); ++at) {
       Member& member = (*at)->member;
-      const Rule& rule = member.terms.rules[static_cast<size_t>((*at)->io_class)];
-      const double own = rule.bucket < 0 ? 0 : member.buckets.at(rule.bucket).Wait(now, 0);
-      if (own > 0 && !member.released) {
+      const Rule& rule = member.terms_.rules[static_cast<size_t>((*at)->io_class)];
+      const double own = rule.bucket < 0 ? 0 : member.buckets_.at(rule.bucket).Wait(now, 0);
+      if (own > 0 && !member.released_) {
         sleep = std::min(sleep, own);
         continue;
       }
       const bool overdue = now - (*at)->since >= ToDuration(rule.patience);
-      const std::pair order(member.released ? -2 : overdue ? -1 : rule.rank, member.served);
+      const std::pair order(member.released_ ? -2 : overdue ? -1 : rule.rank, member.served_);
       if (best != waiting_.end() && order >= best_order) continue;
       best = at;
       best_order = order;
@@ -93,7 +93,7 @@ double Governor::Dispatch(Clock::time_point now) {
     }
     if (best == waiting_.end()) return sleep;
     const double wait = std::max(ios_.Wait(now, best_floor), bytes_.Wait(now, best_floor));
-    if (wait > 0 && !(*best)->member.released) return std::min(sleep, wait);
+    if (wait > 0 && !(*best)->member.released_) return std::min(sleep, wait);
     Grant(**best, now);
     waiting_.erase(best);
   }
@@ -105,13 +105,13 @@ void Governor::Grant(Request& request, Clock::time_point now) {
   const auto bytes = static_cast<double>(request.bytes);
   ios_.Take(1);
   bytes_.Take(bytes);
-  if (const int own = member.terms.rules[io_class].bucket; own >= 0)
-    member.buckets[own].Take(bytes);
+  if (const int own = member.terms_.rules[io_class].bucket; own >= 0)
+    member.buckets_[own].Take(bytes);
 
-  served_floor_ = std::max(served_floor_, member.served - kDepthSeconds);
-  member.served += std::max(ios_.rate() > 0 ? 1 / ios_.rate() : 0,
-                            bytes_.rate() > 0 ? bytes / bytes_.rate() : 0);
-  Use& use = member.use[io_class];
+  served_floor_ = std::max(served_floor_, member.served_ - kDepthSeconds);
+  member.served_ += std::max(ios_.rate() > 0 ? 1 / ios_.rate() : 0,
+                             bytes_.rate() > 0 ? bytes / bytes_.rate() : 0);
+  Use& use = member.use_[io_class];
   use.ios += 1;
   use.bytes += bytes;
   use.waited_seconds += std::chrono::duration<double>(now - request.since).count();

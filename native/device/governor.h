@@ -39,11 +39,11 @@ class Governor {
   // A store. Only the governor looks inside.
   class Member {
     friend Governor;
-    Terms terms;
-    std::array<TokenBucket, 2> buckets;
-    std::array<Use, kIoClassCount> use{};
-    double served = 0;  // In seconds of the volume's time.
-    bool released = false;
+    Terms terms_;
+    std::array<TokenBucket, 2> buckets_;
+    std::array<Use, kIoClassCount> use_{};
+    double served_ = 0;  // In seconds of the volume's time.
+    bool released_ = false;
   };
 
   // Rates of 0 mean no limit. In no second is either exceeded by more than one I/O.

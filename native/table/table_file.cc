@@ -75,7 +75,8 @@ bool TableFile::Read(uint64_t offset, uint64_t length, const ReadOptions& option
 bool TableFile::ReadBlock(uint64_t offset, uint64_t length, const ReadOptions& options,
                           Buffer& out) const {
   FlashCache* const flash = context_.flash_cache;
-  if (flash == nullptr || !flash->Serves(DeviceSet::DeviceOf(ExtentFrom(offset).zone))) {
+  if (flash == nullptr || options.io_class != IoClass::kRead ||
+      !flash->Serves(DeviceSet::DeviceOf(ExtentFrom(offset).zone))) {
     return Read(offset, length, options, out);
   }
   const FlashCache::Key key{fingerprint_, id_, offset};
@@ -83,7 +84,7 @@ bool TableFile::ReadBlock(uint64_t offset, uint64_t length, const ReadOptions& o
   if (outcome != FlashCache::Outcome::kMiss) return outcome == FlashCache::Outcome::kHit;
   if (!Read(offset, length, options, out)) return false;
   const StoredBlock sound({id_, offset}, out.view());
-  flash->NoteMiss(key, out.view(), options.fill_cache && options.io_class == IoClass::kRead);
+  flash->NoteMiss(key, out.view(), options.fill_cache);
   return true;
 }
 

@@ -11,7 +11,7 @@ test('every command has help with an example', async () => {
   const names = (await outputOf(['--help']))
     .match(/(?<=^ {2})[a-z]+(?= )/gm)
     .filter((name) => !['help', 'zone'].includes(name))
-  expect(names.length).toBe(17)
+  expect(names.length).toBe(18)
   for (const name of names)
     expect(await outputOf([name, '--help'])).toContain(`  zone-level ${name}`)
 })
@@ -51,7 +51,7 @@ test.each([
 test.each([
   [['--zones', 'many'], /zones/],
   [['--zone-size', '1 parsec'], /zone-size/],
-  [['--zones', 2], /at least/],
+  [['--zones', 2], /minimum/],
   [['--compaction', 'best'], /sweep/],
   [['--frobnicate'], /unknown option/],
 ])('%j is refused', async (flags, message) => {

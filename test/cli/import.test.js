@@ -101,7 +101,7 @@ test('numbers in JSON stay as typed, and duplicates are counted', async () => {
 })
 
 test.each([
-  ['ragged.csv', 'id,a\n1,x\n2,x,y\n', /line 3.*1 record/s],
+  ['ragged.csv', 'id,a\n1,x\n2,x,y\n', /line 3.*3 fields.*Nothing was stored/s],
   ['quote.csv', 'id,a\n1,x\n2,"x\n', /line 3.*quote/is],
   ['keyless.csv', 'a,b\n1,2\n', /'id'/],
   ['twice.csv', 'id,a,a\n1,2,3\n', /line 1.*'a'/s],

@@ -84,9 +84,9 @@ test('a store in a newer format is refused', async () => {
 })
 
 test.each([
-  [{ emulator: { zones: 3 } }, /at least \d+/],
-  [{ emulator: { zoneSize: 4 * KiB } }, /zoneSize.*\d+/],
-  [{ emulator: { maxActiveZones: 2 } }, /at least \d+/],
+  [{ emulator: { zones: 3 } }, /minimum is \d+/],
+  [{ emulator: { zoneSize: 4 * KiB } }, /minimum is 32 KiB/],
+  [{ emulator: { maxActiveZones: 2 } }, /minimum is \d+/],
   [{ emulator: { zoneSize: MiB, zoneCapacity: 2 * MiB } }, /zoneCapacity/],
   [{ emulator: { zone: 64 } }, /zone/],
   [{ cacheSize: -1 }, /cacheSize/],

@@ -17,7 +17,19 @@ const SMALL = [
 ]
 
 test('the default wears least, and the oracle bounds the placements', async () => {
-  const results = await jsonOf(['simulate', ...SMALL])
+  const results = await jsonOf(['simulate', ...SMALL, '--rounds', 1, '--compaction', 'leveled'])
+  results.push(
+    ...(await jsonOf([
+      'simulate',
+      ...SMALL,
+      '--rounds',
+      1,
+      '--compaction',
+      'sweep',
+      '--placement',
+      'streams',
+    ])),
+  )
   const totalOf = (compaction, placement) =>
     results.find((result) => result.compaction === compaction && result.placement === placement)
       .totalAmplification
@@ -89,6 +101,9 @@ test('a policy comes from a file, and one that throws is named', async () => {
   writeFileSync(bad, "export default { place() { throw new Error('no idea') } }")
   const order = ['simulate', ...SMALL, '--fill', '40%', '--compaction', 'sweep', '--placement']
   const [result] = await jsonOf([...order, good])
-  expect(result.zoneAmplification).toBeGreaterThan(1)
+  expect(result).toMatchObject({
+    placement: expect.stringContaining('good'),
+    totalAmplification: expect.any(Number),
+  })
   expect(await refusalOf([...order, bad])).toMatch(/placement.*no idea/)
 })

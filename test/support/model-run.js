@@ -42,24 +42,28 @@ export class ModelRun {
   }
 
   async run(operations) {
-    const weights = Object.entries(this.weights())
-    const total = weights.reduce((sum, [, weight]) => sum + weight, 0)
     await this.open()
     try {
-      for (let step = 0; step < operations; step++) {
-        let roll = this.random.next() * total
-        const [name] = weights.find(([, weight]) => {
-          roll -= weight
-          return roll < 0
-        })
-        this.counts[name] = (this.counts[name] ?? 0) + 1
-        await this[name]().catch((cause) => {
-          throw new Error(`Seed ${this.seed}, step ${step} (${name}): ${cause.message}`, { cause })
-        })
-      }
+      await this.steps(operations)
       await this.reopen()
     } finally {
       await this.close()
+    }
+  }
+
+  async steps(count) {
+    const weights = Object.entries(this.weights())
+    const total = weights.reduce((sum, [, weight]) => sum + weight, 0)
+    for (let step = 0; step < count; step++) {
+      let roll = this.random.next() * total
+      const [name] = weights.find(([, weight]) => {
+        roll -= weight
+        return roll < 0
+      })
+      this.counts[name] = (this.counts[name] ?? 0) + 1
+      await this[name]().catch((cause) => {
+        throw new Error(`Seed ${this.seed}, step ${step} (${name}): ${cause.message}`, { cause })
+      })
     }
   }
 

@@ -30,11 +30,12 @@ export async function openStore(options, location = newLocation()) {
 
 /** Why a store would not open. abstract-level wraps that in an error of its own. */
 export async function openingError(location, options) {
-  const db = new ZoneLevel(location, options)
+  let db
   try {
+    db = new ZoneLevel(location, options)
     await db.open()
   } catch (error) {
-    return error.cause
+    return db ? error.cause : error
   }
   await db.close()
   throw new Error(`${location} opened`)

@@ -46,9 +46,9 @@ export async function footprint(trial: Trial): Promise<void> {
       placement: { place: timed(streams.place, placing) },
       cleaning: { start: 0.95, pickVictim: timed(compensated.pickVictim, picking) },
     }
-    // Tables on a tenth of the zones.
+    // Tables on a hundredth of the zones.
     const [db] = await open(`${zones}`, { ...options, writeBufferSize: 4 * MiB })
-    const [keys, value] = [zones / 2, 'v'.repeat(13_000)]
+    const [keys, value] = [zones / 20, 'v'.repeat(13_000)]
     const pick = shuffled(keys, 1)
     for (let count = 0; count < keys; count++) await db.put(String(pick()), value)
     await db.flush()

@@ -27,8 +27,8 @@ const STYLE = new Markup(`
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c2330; max-width: 980px; margin: 2em auto; padding: 0 1em }
 h1 { font-size: 1.6em; margin-bottom: 0 } h2 { font-size: 1.1em; margin: 1.6em 0 .5em }
 p { color: #556; margin: .3em 0; overflow-wrap: anywhere }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-th, td { padding: .2em .7em; text-align: left; border-bottom: 1px solid #dde; overflow-wrap: anywhere }
+table { display: block; overflow-x: auto; border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { padding: .2em .7em; text-align: left; border-bottom: 1px solid #dde; overflow-wrap: break-word }
 svg { width: 100%; display: block } svg text { font-size: 12px; fill: #334 }
 .key { display: inline-block; width: .8em; height: .8em; margin: 0 .3em 0 1em; border-radius: 2px }
 .key:first-child { margin-left: 0 }

@@ -19,6 +19,8 @@ export class VictimPicker {
   readonly #shop: Workshop
   readonly #tier: Tier
   #belowThreshold = false
+  /** The tree's clock when the policy last had nothing to compact ahead of cleaning. */
+  #lookedAt = -1
 
   constructor(shop: Workshop, tier: Tier) {
     this.#shop = shop
@@ -35,8 +37,10 @@ export class VictimPicker {
     const wasteful = this.#wastesDisk(tidiness)
     const due = this.#crossedThreshold() || needed || wasteful
     const mayCompact = policies.cleaning.compactFirst && !needed && space.waiting === 0
-    if (!due && !(mayCompact && space.available() < ZONES_OF_WARNING * zoneCapacity))
-      return undefined
+    const { clock } = this.#shop.ledger.tree
+    const looksAhead =
+      mayCompact && clock !== this.#lookedAt && space.available() < ZONES_OF_WARNING * zoneCapacity
+    if (!due && !looksAhead) return undefined
 
     const room = space.available(true)
     const minGain = needed ? 0 : MIN_GAIN * zoneCapacity
@@ -47,6 +51,7 @@ export class VictimPicker {
       const context = { ...this.#shop.outlook(this.#tier), zones: full.slice() }
       const victim = this.#ask(context, full)
       if (victim && mayCompact && this.#toCompact(victim, context).some(compact)) return undefined
+      this.#lookedAt = clock
       if (!due) return undefined
       return victim ?? (needed ? minBy(full, (zone) => zone.liveBytes) : undefined)
     }

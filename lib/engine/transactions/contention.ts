@@ -9,6 +9,7 @@ const EXCLUSIVE_AFTER = 3
 const MAX_LAPSES = 6
 const MIN_LEASE_MS = 20
 
+/** It ends the attempt, however that goes. */
 type Run<T> = (attempt: Attempt) => Promise<T>
 
 /**
@@ -24,33 +25,34 @@ export class Contention {
     this.#engine = engine
   }
 
-  async run<T>(run: Run<T>, retries: number): Promise<T> {
+  run<T>(run: Run<T>, retries: number): Promise<T> {
+    return run(new Attempt(this.#engine, false)).catch((error) => this.#retry(run, retries, error))
+  }
+
+  async #retry<T>(run: Run<T>, retries: number, firstError: unknown): Promise<T> {
     let leaseMs = MIN_LEASE_MS
     let lapses = 0
-    const timed = async (
-      isExclusive: boolean,
-      onStart?: (attempt: Attempt) => void,
-    ): Promise<T> => {
+    const timed = async (isExclusive: boolean, onStart: (attempt: Attempt) => void): Promise<T> => {
       const start = performance.now()
       const attempt = new Attempt(this.#engine, isExclusive)
-      onStart?.(attempt)
+      onStart(attempt)
       try {
         return await run(attempt)
       } finally {
-        attempt.end()
         leaseMs = Math.max(leaseMs, 2 * (performance.now() - start))
         if (isExclusive) lapses++
       }
     }
-    for (let conflicts = 0; ; conflicts++) {
-      try {
-        if (conflicts === 0) return await timed(false)
-        return await this.#inTurn(timed, conflicts >= EXCLUSIVE_AFTER, leaseMs)
-      } catch (error) {
-        const isOwn = error instanceof Conflict && !this.#givenUp.has(error)
-        if (isOwn && conflicts < retries && lapses < MAX_LAPSES) continue
-        if (isOwn) this.#givenUp.add(error)
+    for (let [conflicts, error] = [1, firstError]; ; conflicts++) {
+      if (!(error instanceof Conflict) || this.#givenUp.has(error)) throw error
+      if (conflicts > retries || lapses >= MAX_LAPSES) {
+        this.#givenUp.add(error)
         throw error
+      }
+      try {
+        return await this.#inTurn(timed, conflicts >= EXCLUSIVE_AFTER, leaseMs)
+      } catch (next) {
+        error = next
       }
     }
   }

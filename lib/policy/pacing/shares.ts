@@ -96,10 +96,11 @@ function termsOf(
   floods: boolean,
   isBusy: boolean,
 ): Terms {
+  // Once writers are being slowed, background work is as good as theirs, and waits less.
   const background = (rank: number, floor: number): Rule => ({
     rank: rank + (floods ? 3 : 0),
     floor,
-    patienceMs: 250 * rank,
+    patienceMs: (debt > 0 && !floods ? 20 : 250) * rank,
     bucket: 1,
   })
   const foreground = floods

@@ -49,13 +49,14 @@ export async function open(options) {
   return db
 }
 
-/** Half fills the store, and overwrites it until the devices have been written `times` over. */
-export async function overwrite(options, times = 3) {
+/** Half fills the store, and overwrites it until the devices have been written three times over. */
+export async function overwrite(options) {
   const db = await open(options)
   const { free, capacity } = db.stats().space
   const writes = new Writes(Math.floor(free / 2 / VALUE_SIZE))
   let count = 0
-  const isDone = ({ bytes, jobs }) => bytes.device > times * capacity && jobs.cleanings > 0
+  const isDone = ({ bytes, jobs }) =>
+    bytes.device > 3 * capacity && (options?.tiers || jobs.cleanings > 0)
   while (count % 50 > 0 || !isDone(db.stats())) await writes.put(db, count++)
   await db.close()
   await db.open()

@@ -5,7 +5,7 @@ import { DEVICE, DEVICES, overwrite } from './support.js'
 
 const tiers = [{ location: DEVICES[1] }]
 for (const device of DEVICES) await ZoneLevel.format(device)
-const { db, writes, count } = await overwrite({ tiers }, 2)
+const { db, writes, count } = await overwrite({ tiers })
 const [fast, slow] = db.stats().devices
 assert(fast.live > 0 && slow.live > fast.live)
 await db.backup('/tmp/backup')
