@@ -5,9 +5,10 @@ export default defineConfig({
     include: ['test/**/*.test.js'],
     // Tests run the build as users get it, not a transformed copy.
     server: { deps: { external: [/\/dist\//] } },
-    maxWorkers: '100%',
+    // Many tests mostly wait for the disk.
+    maxWorkers: '200%',
     // Only to end a hang: no test asserts on time.
-    testTimeout: 300_000,
-    hookTimeout: 300_000,
+    testTimeout: 600_000,
+    hookTimeout: 600_000,
   },
 })

@@ -36,7 +36,7 @@ test('writes wait for their tokens, and limits can be lifted while they do', asy
   await db.put('next', Buffer.alloc(1), { sync: true })
   expect(governor.stats().classes.log.waitedMs).toBeGreaterThan(0)
   // At the old limit, this would outlast the test's timeout.
-  const huge = db.put('huge', new Random(1).bytes(40 * MiB), { sync: true })
+  const huge = db.put('huge', new Random(1).bytes(48 * MiB), { sync: true })
   governor.setLimits({ bytesPerSecond: Infinity })
   await huge
   expect(governor.stats().limits).toEqual({})

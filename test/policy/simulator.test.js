@@ -65,7 +65,11 @@ test('it agrees with the real engine within 10%', async () => {
     Buffer.alloc(1000),
   ]
   const round = async (numberAt) => {
-    for (let count = 0; count < keys; count++) await db.put(numberedKey(numberAt(count)), value)
+    for (let count = 0; count < keys; count++) {
+      await db.put(numberedKey(numberAt(count)), value)
+      // As in the simulator, compaction keeps up. How far it would lag depends on the machine.
+      if (count % 100 === 0) await db.engine.scheduler.settled()
+    }
     return db.stats().bytes
   }
   await round((count) => (count * 7919) % keys)
