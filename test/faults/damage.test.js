@@ -2,10 +2,11 @@ import { cpSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { isDeepStrictEqual } from 'node:util'
 import { expect, test } from 'vitest'
+import { WRAPPERS } from '../../dist/device/device.js'
 import { ZoneLevel } from '../../dist/index.js'
 import { problemsIn } from '../support/check.js'
 import { damage, flipBit, makeStore, OPTIONS, readAll } from '../support/damage.js'
-import { FaultyStore } from '../support/faulty-store.js'
+import { Fault, FaultyStore } from '../support/faulty-store.js'
 import { Random, SEED } from '../support/random.js'
 import { contentsOf, newLocation, openingError, openStore } from '../support/stores.js'
 
@@ -94,4 +95,42 @@ test('damage in the middle of a log is reported, and repair keeps the writes aro
   expect((await openingError(store.location, OPTIONS)).code).toBe('LEVEL_CORRUPTION')
   expect((await ZoneLevel.repair(store.location)).lostRecentWrites).toBe(true)
   expect([...(await readAll(store.location)).keys()]).toEqual([...'abde'])
+})
+
+test('a repair that is interrupted at any call can be run again', async () => {
+  const [original, location] = [newLocation(), newLocation()]
+  await makeStore(original, SEED)
+  const db = await openStore({ ...OPTIONS, readOnly: true }, original)
+  const { id } = db
+    .zones()
+    .find(({ holds, live, capacity }) => holds === 'tables' && live === capacity)
+  await db.close()
+  flipBit(join(original, `zone-${String(id).padStart(6, '0')}`), 5000)
+  for (const anchor of ['zone-000000', 'zone-000001'])
+    rmSync(join(original, anchor), { force: true })
+  const repaired = async (atCall) => {
+    rmSync(location, { recursive: true, force: true })
+    cpSync(original, location, { recursive: true })
+    const faults = {
+      seed: atCall,
+      atCall,
+      fault: Fault.powerCut,
+      readOnlyZones: [],
+      offlineZones: [],
+    }
+    const failure = await ZoneLevel.repair(location, { [WRAPPERS]: { faults } }).catch(
+      (error) => error,
+    )
+    await ZoneLevel.repair(location)
+    return { wasInterrupted: failure instanceof Error, entries: await readAll(location) }
+  }
+
+  const { entries: expected } = await repaired(0)
+  let atCall = 1
+  for (let wasInterrupted = true; wasInterrupted; atCall++) {
+    const outcome = await repaired(atCall)
+    expect(isDeepStrictEqual(outcome.entries, expected), `call ${atCall}`).toBe(true)
+    wasInterrupted = outcome.wasInterrupted
+  }
+  expect(atCall).toBeGreaterThan(20)
 })
