@@ -56,7 +56,9 @@ export class Pruner {
     for (const [index, run] of runs.entries()) {
       if (this.#scheduler.isCompacting(run.id)) continue
       for (const table of run.tables) {
-        if (!expiresWhole(table) || table.lastExpiry > now) continue
+        // What expired before its flush was written as a delete.
+        const hasExpired = expiresWhole(table) && table.lastExpiry <= now
+        if (!hasExpired && table.deletes < table.entries) continue
         const beneath = runs
           .slice(0, index)
           .flatMap((older) => overlapping(older, table.smallest, table.largest))

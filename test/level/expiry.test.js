@@ -41,6 +41,18 @@ test.each([0, -1, Number.NaN, '5', null])('a ttl of %j is refused', async (ttl) 
   await expect(db.put('k', 'v', { ttl })).rejects.toThrow(/ttl/)
 })
 
+test('an entry that expired before its flush leaves no table behind', async () => {
+  const db = await openStore()
+  await db.put('key', 'old', { ttl: 300 })
+  await db.flush()
+  await db.put('key', 'new', { ttl: 1 })
+  await setTimeout(5)
+  await db.flush()
+  await setTimeout(300)
+  await db.settle()
+  expect(db.stats().space.live).toBe(0)
+})
+
 test.each([['sweep'], [{ name: 'time-window', window: 200 }]])(
   'under %j, space comes back with no further calls, and no copying',
   async (compaction) => {

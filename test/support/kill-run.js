@@ -35,7 +35,7 @@ export async function killRepeatedly(
     for (let count = 0; count < sent; count++) history.add(workload.next())
     history.promise(resolved)
     // Read-only, so that recovery is left to the next writer, who may die in it.
-    const db = new ZoneLevel(location, { ...options, readOnly: true })
+    const db = new ZoneLevel(location, { ...options, flashCache: undefined, readOnly: true })
     try {
       await db.open()
       history.expectPrefix(await db.iterator().all())
