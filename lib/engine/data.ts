@@ -53,7 +53,10 @@ function writeString(text: string, to: Buffer, at: number): number {
 
 /** A copy that the caller can no longer change. */
 export function keep(data: Data): Data {
-  return typeof data === 'string' ? data : Buffer.from(data)
+  if (typeof data === 'string') return data
+  const copy = Buffer.allocUnsafe(data.length)
+  writeData(data, copy, 0)
+  return copy
 }
 
 /** A bound of a range. One byte more than a key can have is enough to order it among keys. */

@@ -6,11 +6,11 @@ import type { Attempt } from '../engine/transactions/attempt.js'
 import type { Durability } from '../engine/write/writer.js'
 import { badOption, notOpen, StoreError } from '../errors.js'
 import { type Key, keyAfter } from '../model/table.js'
-import { COMMIT, type Database } from './database.js'
+import { COMMIT, type Database, returnBatch, takeBatch } from './database.js'
 import type { ExpiryOptions } from './options.js'
 import { type Codec, decode, isWatched } from './shortcuts.js'
 import { TransactionIterator } from './transaction-iterator.js'
-import { checkTtl } from './write-options.js'
+import { checkTtl, expiryOf } from './write-options.js'
 
 export interface TransactionOptions {
   /** Resolve only when the commit would survive a power cut. */
@@ -194,16 +194,20 @@ export class OpenTransaction {
   #commit(durability: Durability): unknown {
     const root = this.#root
     if (this.#engine.isClosing) throw notOpen()
-    const writes = [...this.#writes.values()]
-    const options = { [COMMIT]: (batch: never) => this.#attempt.commit(batch, durability) }
-    if (isWatched(root)) return root.batch(writes.map(asOperation) as never, options as never)
-    const encoded = writes.map(({ key, value, ttl }) => ({
-      type: value === undefined ? 'del' : 'put',
-      key,
-      value,
-      ttl,
-    }))
-    return root._batch(encoded as never, options as never)
+    if (isWatched(root)) {
+      const options = { [COMMIT]: (batch: never) => this.#attempt.commit(batch, durability) }
+      return root.batch(Array.from(this.#writes.values(), asOperation) as never, options as never)
+    }
+    const batch = takeBatch()
+    try {
+      for (const { key, value, ttl } of this.#writes.values()) {
+        if (value === undefined) batch.del(key)
+        else batch.put(key, value, expiryOf(ttl, this.#engine.settings.ttl))
+      }
+      return this.#attempt.commit(batch, durability)
+    } finally {
+      returnBatch(batch)
+    }
   }
 }
 
