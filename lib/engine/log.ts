@@ -123,7 +123,7 @@ export class Log {
     await this.#store.awaitLog(true)
     await this.#shop.commands.drain()
     await this.#eraseFlushed()
-    this.#journal.log = { ...this.#journal.log, ended: true, zones: [] }
+    // For the counts of resets.
     await this.#journal.record()
   }
 
@@ -158,9 +158,9 @@ export class Log {
 
   async #eraseFlushed(): Promise<void> {
     const { zones, ended } = this.#journal.log
-    // If a power cut undid some of the resets, what is left would look like a log with holes.
-    if (!ended) {
-      this.#journal.log = { ...this.#journal.log, ended: true }
+    // A zone that is reset may be taken at once, so the manifest must let go of it first.
+    if (!ended || zones.length > 0) {
+      this.#journal.log = { ...this.#journal.log, ended: true, zones: [] }
       await this.#journal.record()
     }
     for (const zone of zones) await this.#shop.home.resetZone(zone)
