@@ -59,8 +59,8 @@ void WorkerPool::WakeWorker(std::unique_lock<std::mutex>& lock) {
 
 void WorkerPool::Work() {
   pthread_setname_np(pthread_self(), name_);
-  // On Linux, a priority belongs to one thread.
-  if (niceness_ != 0) setpriority(PRIO_PROCESS, 0, getpriority(PRIO_PROCESS, 0) + niceness_);
+  // On Linux, a priority belongs to one thread, which starts with that of its creator.
+  if (niceness_ != 0) setpriority(PRIO_PROCESS, 0, getpriority(PRIO_PROCESS, getpid()) + niceness_);
 
   std::unique_lock lock(mutex_);
   while (true) {

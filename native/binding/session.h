@@ -100,7 +100,7 @@ class Session {
   TaskQueue read_ahead{membership.threads->io, 16};
   TaskQueue log{membership.threads->io, 2};
   TaskQueue commands{membership.threads->io, 8};
-  TaskQueue transfers{membership.threads->io, 8};
+  TaskQueue transfers{membership.threads->merges, 8};
   TaskQueue merges{membership.threads->merges, 8};
 
  private:

@@ -63,7 +63,7 @@ class EmulatedDevice final : public ZonedDevice {
 
   std::vector<ZoneReport> Report() override { return rules_.Report(); }
 
-  void Append(ZoneId zone, uint64_t offset, Bytes data, IoClass /*io_class*/) override {
+  void Append(ZoneId zone, uint64_t offset, Bytes data, IoClass io_class) override {
     CheckWritable("write", zone, access_);
     CheckZone("write", zone, geometry_);
     CheckAppend(zone, offset, data, geometry_.zone_capacity, geometry_.block_size);
@@ -72,7 +72,8 @@ class EmulatedDevice final : public ZonedDevice {
     rules_.BeginAppend(zone, offset);
     ZoneChange change(rules_, zone, offset);
     const SharedFile file = FileToExtend(zone, offset);
-    const Transfer transfer = WriteAt(file->get(), offset, data);
+    const auto write = io_class == IoClass::kLog ? WriteAt : WriteGivingWay;
+    const Transfer transfer = write(file->get(), offset, data);
     // A failed append is taken back. If even that fails, the pointer follows the file's length.
     if (transfer.error == 0 || !SetLength(*file, offset)) {
       change.set_written(offset + RoundDown(transfer.bytes, geometry_.block_size));

@@ -3,6 +3,9 @@
 #include <unistd.h>
 
 #include <cerrno>
+#include <thread>
+
+#include "base/worker_pool.h"
 
 namespace zone_level {
 
@@ -34,6 +37,14 @@ Transfer WriteAt(int descriptor, uint64_t position, Bytes data) {
     }
   }
   return {done, 0};
+}
+
+Transfer WriteGivingWay(int descriptor, uint64_t position, Bytes data) {
+  for (size_t done = 0;; std::this_thread::yield()) {
+    const Transfer piece = WriteAt(descriptor, position + done, data.substr(done, kBytesPerYield));
+    done += piece.bytes;
+    if (piece.error != 0 || done == data.size()) return {done, piece.error};
+  }
 }
 
 }  // namespace zone_level

@@ -1,7 +1,10 @@
 #include "jobs/merge_job.h"
 
 #include <algorithm>
+#include <thread>
 #include <utility>
+
+#include "base/worker_pool.h"
 
 namespace zone_level {
 namespace {
@@ -40,7 +43,8 @@ MergeJob::Step MergeJob::Advance(TableId id, PageBuffer memory) {
   const uint64_t full = spec_.table_size - std::min<uint64_t>(spec_.table_size / 8, 2048);
   for (uint64_t consumed = 0; HasInput() && consumed < kMaxInputPerStep * spec_.table_size;) {
     if ((PassCuts(input_.entry().key) || builder.size() >= full) && !builder.empty()) break;
-    consumed += MergeKey(builder);
+    const uint64_t before = std::exchange(consumed, consumed + MergeKey(builder));
+    if (before / kBytesPerYield != consumed / kBytesPerYield) std::this_thread::yield();
   }
 
   Step step;

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { delayMs } from '../../policy/pacing/delay.js'
+import { clamp } from '../../model/units.js'
+import { delayMs, meanDebt, steadyDebt } from '../../policy/pacing/delay.js'
 import type { Events } from '../events.js'
 import type { PackedBatch } from './packed-batch.js'
 
@@ -8,6 +9,12 @@ const MIN_SLEEP_MS = 1
 /** A store that has been under its quota may catch up by this much at once. */
 const QUOTA_BURST_MS = 1000
 
+/** How far each kind of background work has fallen behind. */
+export interface Debts {
+  compaction(): number
+  flush(): number
+}
+
 /**
  * Slows writers while background work is behind. A write has already been applied, and only its
  * promise is held back, so the order of calls is not at stake.
@@ -15,19 +22,31 @@ const QUOTA_BURST_MS = 1000
 export class Pacer {
   /** How long writers were slowed, stalls included. */
   pacedMs = 0
-  readonly debt: () => number
+  readonly #debts: Debts
   readonly #events: Events
   readonly #quotaPerMs: number | undefined
   /** When the quota will have paid for all writes so far. */
   #paidAt = -Infinity
   #owedMs = 0
+  #meanDebt = 0
+  #meanAt = 0
   #gate: Promise<void> | undefined
   #released = false
 
-  constructor(debt: () => number, events: Events, bytesPerSecond: number | undefined) {
+  constructor(debts: Debts, events: Events, bytesPerSecond: number | undefined) {
     this.#quotaPerMs = bytesPerSecond && bytesPerSecond / 1000
-    this.debt = debt
+    this.#debts = debts
     this.#events = events
+  }
+
+  /** From 0 to 1, at which writers stop. */
+  debt(): number {
+    const debt = clamp(this.#debts.compaction(), 0, 1)
+    if (debt === 0 && this.#meanDebt === 0) return this.#debts.flush()
+    const now = performance.now()
+    this.#meanDebt = meanDebt(this.#meanDebt, debt, now - this.#meanAt)
+    this.#meanAt = now
+    return Math.max(steadyDebt(this.#meanDebt, debt), this.#debts.flush())
   }
 
   after({ length, userBytes }: PackedBatch): Promise<void> | undefined {

@@ -28,7 +28,10 @@ export class Writer {
     const { scheduler, memtables, events, settings } = engine
     this.#engine = engine
     this.pacer = new Pacer(
-      () => (scheduler.shop.failure ? 0 : Math.max(scheduler.debt, flushDebt(memtables.backlog))),
+      {
+        compaction: () => scheduler.debt,
+        flush: () => (scheduler.shop.failure ? 0 : flushDebt(memtables.backlog)),
+      },
       events,
       settings.quota.writeBytesPerSecond,
     )

@@ -14,3 +14,18 @@ export function delayMs(bytes: number, debt: number): number {
 export function flushDebt(unflushedMemtables: number): number {
   return 2 * (unflushedMemtables - 1.5)
 }
+
+const RISE_MS = 1200
+/** About as long as one large compaction takes. */
+const FALL_MS = 5000
+
+/** A running mean of a debt, which climbs during each large compaction and drops at its end. */
+export function meanDebt(before: number, debt: number, elapsedMs: number): number {
+  const mean = debt + (before - debt) * Math.exp(-elapsedMs / (debt > before ? RISE_MS : FALL_MS))
+  return debt === 0 && mean < 0.01 ? 0 : mean
+}
+
+/** Writers follow the mean, so that their rate is steady, until the debt itself nears its limit. */
+export function steadyDebt(mean: number, debt: number): number {
+  return Math.max(Math.min(mean, debt + 0.5, 0.9), debt ** 6)
+}
