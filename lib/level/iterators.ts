@@ -2,14 +2,14 @@ import { AbstractIterator, AbstractKeyIterator, AbstractValueIterator } from 'ab
 import type { Data } from '../engine/data.js'
 import type { Engine } from '../engine/engine.js'
 import type { Page } from '../engine/read/page.js'
-import { type EncodedIteratorOptions, Pager } from './pager.js'
+import { type EncodedIteratorOptions, Pager, type Parts } from './pager.js'
 
 type Base = new (db: object, options: object) => { readonly count: number; readonly limit: number }
 type Iterator = new (db: object, engine: Engine, options: EncodedIteratorOptions) => object
 
 function defineIterator<Item>(
   base: Base,
-  parts: { keys?: boolean; values?: boolean },
+  parts: Parts | undefined,
   takerFor: (options: EncodedIteratorOptions) => (page: Page) => Item,
 ): Iterator {
   return class ZoneIterator extends base {
@@ -17,7 +17,7 @@ function defineIterator<Item>(
 
     constructor(db: object, engine: Engine, options: EncodedIteratorOptions) {
       // First, so that bad options leave nothing attached to the database.
-      const pager = new Pager(engine, { ...options, ...parts }, takerFor(options))
+      const pager = new Pager(engine, options, parts ?? options, takerFor(options))
       super(db, options)
       this.#pager = pager
     }
@@ -40,7 +40,7 @@ function defineIterator<Item>(
   }
 }
 
-export const EntryIterator = defineIterator(AbstractIterator as Base, {}, (options) => {
+export const EntryIterator = defineIterator(AbstractIterator as Base, undefined, (options) => {
   const { keys, values } = options
   const keyIsText = options.keyEncoding === 'utf8'
   const valueIsText = options.valueEncoding === 'utf8'

@@ -9,9 +9,13 @@ import type { AdditionalIteratorOptions } from './options.js'
 import { type EncodedRange, rangeOf } from './range.js'
 import { ZoneSnapshot } from './snapshot.js'
 
-export interface EncodedIteratorOptions extends EncodedRange, AdditionalIteratorOptions {
+/** What of each entry is wanted. */
+export interface Parts {
   keys?: boolean
   values?: boolean
+}
+
+export interface EncodedIteratorOptions extends EncodedRange, AdditionalIteratorOptions, Parts {
   keyEncoding: string
   valueEncoding: string
   signal?: AbortSignal
@@ -33,12 +37,17 @@ export class Pager<Item> {
   #page: Page | undefined
   #readAhead = FIRST_READ_AHEAD
 
-  constructor(engine: Engine, options: EncodedIteratorOptions, take: (page: Page) => Item) {
+  constructor(
+    engine: Engine,
+    options: EncodedIteratorOptions,
+    parts: Parts,
+    take: (page: Page) => Item,
+  ) {
     const { signal, highWaterMarkBytes = PAGE_BYTES } = options
     if (!(highWaterMarkBytes >= 0)) {
       throw new StoreError('LEVEL_NOT_SUPPORTED', "Option 'highWaterMarkBytes' must be 0 or more")
     }
-    const range = rangeOf(options)
+    const { lower, upper } = rangeOf(options)
     const given = ZoneSnapshot.unwrap(options.snapshot, engine)
     this.#engine = engine
     this.#take = take
@@ -46,10 +55,11 @@ export class Pager<Item> {
     this.#ownsSnapshot = !given
     this.#snapshot = given ?? engine.reader.takeSnapshot()
     this.#scan = engine.scan(this.#snapshot, {
-      ...range,
+      lower,
+      upper,
       reverse: options.reverse,
-      keys: options.keys !== false,
-      values: options.values !== false,
+      keys: parts.keys !== false,
+      values: parts.values !== false,
       fillCache: options.fillCache === true,
       pageBytes: Math.min(highWaterMarkBytes, 64 * MiB),
       checkAborted: () => this.#checkAborted(),

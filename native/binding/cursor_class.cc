@@ -7,6 +7,8 @@
 namespace zone_level {
 namespace {
 
+constexpr size_t kUsualPageSize = size_t{32} << 10;
+
 class JsCursor {
  public:
   explicit JsCursor(Arguments arguments)
@@ -24,6 +26,7 @@ class JsCursor {
 
   Napi::Value Read(Arguments arguments) {
     Buffer page;
+    page.Reserve(kUsualPageSize);
     Idle().Fill(*session_->store().view(), ToLimits(arguments, false), page);
     return FromBytes(arguments.Env(), page.view());
   }

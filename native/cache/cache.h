@@ -24,9 +24,16 @@ class Cache {
 
   size_t capacity() const { return capacity_; }
 
+  // Whether a value of this size would evict none.
+  bool HasRoomFor(size_t size) {
+    const std::lock_guard lock(mutex_);
+    return stats_.used + size + kOverhead <= capacity_;
+  }
+
   Value Find(uint64_t key) {
     const std::lock_guard lock(mutex_);
     Slot& slot = slots_[Probe(key)];
+    if constexpr (requires { slot.value.Prefetch(); }) slot.value.Prefetch();
     slot.referenced = static_cast<bool>(slot.value);
     ++(slot.value ? stats_.hits : stats_.misses);
     return slot.value;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <atomic>
 #include <cstdint>
 #include <memory>
@@ -27,6 +28,10 @@ struct SharedBlock {
   }
   explicit operator bool() const { return data != nullptr; }
   Bytes view() const { return {data.get(), size}; }
+  // A search starts with the restarts and keys, which come first.
+  void Prefetch() const {
+    for (size_t at = 0; at < std::min<size_t>(size, 448); at += 64) __builtin_prefetch(&data[at]);
+  }
 };
 
 // Of one store, or shared by several. A key is a table's, plus the number of a block.

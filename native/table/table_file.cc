@@ -10,6 +10,17 @@
 namespace zone_level {
 namespace {
 
+constexpr unsigned kCheapMissesPerInsert = 7;
+constexpr size_t kMaxPassedOverSize = size_t{16} << 10;
+
+// Into memory that is still in the processor's cache. Lookups end on the thread that began them.
+SharedBlock ExpandInPassing(const StoredBlock& stored) {
+  thread_local SharedBlock spare;
+  if (spare.data.use_count() != 1) spare = SharedBlock::Allocate(kMaxPassedOverSize);
+  stored.ExpandTo({spare.data.get(), stored.raw_size()});
+  return {spare.data, stored.raw_size()};
+}
+
 uint64_t TotalLength(const std::vector<Extent>& extents) {
   uint64_t total = 0;
   for (const Extent& extent : extents) total += extent.length;
@@ -135,8 +146,19 @@ SharedBlock TableFile::LoadBlock(const Summary& summary, size_t block,
   thread_local Buffer reused;
   Buffer oversized;
   Buffer& stored = length <= kMaxInlineRead ? reused : oversized;
-  if (!ReadBlock(offset, length, options, stored)) return {};
-  return ExpandBlock(block, StoredBlock({id_, offset}, stored.view()), options);
+  ReadOptions at_once = options;
+  at_once.may_block = false;
+  const bool was_cheap = ReadBlock(offset, length, at_once, stored);
+  if (!was_cheap && !(options.may_block && ReadBlock(offset, length, options, stored))) return {};
+  const StoredBlock found({id_, offset}, stored.view());
+
+  // For a block that the kernel has at hand, an eviction costs as much as the read did. So a full
+  // cache takes only a sample of those, which a popular block is soon among.
+  thread_local unsigned misses = 0;
+  const bool is_passed_over = was_cheap && found.raw_size() <= kMaxPassedOverSize &&
+                              ++misses % kCheapMissesPerInsert != 0 &&
+                              !caches_->blocks.HasRoomFor(found.raw_size());
+  return is_passed_over ? ExpandInPassing(found) : ExpandBlock(block, found, options);
 }
 
 }  // namespace zone_level
