@@ -79,6 +79,7 @@ std::shared_ptr<const View> Store::Install(TreeChange change) {
     if (const auto known = tables_.find(record.id); known != tables_.end()) {
       file = known->second->file;
       file->Relocate(std::move(record.extents));
+      file->UncacheBefore(record.smallest);
     } else {
       file = std::make_shared<TableFile>(context_, record.id, record.data_size,
                                          std::move(record.extents), record.fingerprint);

@@ -49,7 +49,8 @@ class TableBuilder {
   // `memory` is where the table is built; passing an earlier table's saves faulting in new pages.
   TableBuilder(TableId id, const TableFormat& format, Sequence base_sequence, PageBuffer memory);
 
-  // Has the blocks that hold hot keys put into the cache as they are built.
+  // Has the blocks that hold hot keys put into the cache as they are built, and their neighbours
+  // too while there is room.
   void WarmUp(TableContext& context) { warmed_ = &context; }
 
   // Entries come in forward order, and none is older than the base.
@@ -74,6 +75,7 @@ class TableBuilder {
   uint64_t summary_size_ = 0;
   TableContext* warmed_ = nullptr;
   bool block_is_hot_ = false;
+  bool table_is_hot_ = false;
 };
 
 }  // namespace zone_level

@@ -54,6 +54,15 @@ void TableFile::Relocate(std::vector<Extent> extents) {
   ++relocations_;
 }
 
+void TableFile::UncacheBefore(Bytes key) {
+  const std::shared_ptr<const Summary> summary = caches_->summaries.Find(cache_key_);
+  if (!summary) return;
+  const size_t end = summary->separators().LowerBound(key);
+  for (; uncached_blocks_ < end; ++uncached_blocks_) {
+    caches_->blocks.Erase(cache_key_ + uncached_blocks_);
+  }
+}
+
 Extent TableFile::ExtentFrom(uint64_t offset) const {
   const std::lock_guard lock(mutex_);
   for (const Extent& extent : extents_) {

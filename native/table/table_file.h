@@ -66,6 +66,10 @@ class TableFile {
   // Points later reads at a copy. Cached blocks stay valid.
   void Relocate(std::vector<Extent> extents);
 
+  // Takes the blocks that end before `key` out of the cache, once compaction has passed them. For
+  // one thread.
+  void UncacheBefore(Bytes key);
+
   // Resizes `out` to `length` and fills it.
   bool Read(uint64_t offset, uint64_t length, const ReadOptions& options, Buffer& out) const;
 
@@ -94,6 +98,7 @@ class TableFile {
   const std::shared_ptr<Caches> caches_;
   const uint64_t cache_key_;
   mutable std::atomic<size_t> block_count_{0};  // Known once the summary has been read.
+  size_t uncached_blocks_ = 0;
   mutable Usage usage_;
   std::atomic<uint64_t> relocations_{0};
   mutable std::mutex mutex_;

@@ -44,10 +44,10 @@ export async function footprint(trial: Trial): Promise<void> {
       emulator: { zones, zoneSize: 64 * KiB },
       compression: false,
       placement: { place: timed(streams.place, placing) },
-      cleaning: { start: 0.95, pickVictim: timed(compensated.pickVictim, picking) },
+      cleaning: { start: 0.999, pickVictim: timed(compensated.pickVictim, picking) },
     }
-    // Tables on a hundredth of the zones.
-    const [db] = await open(`${zones}`, { ...options, writeBufferSize: 4 * MiB })
+    // Tables on a hundredth of the zones, with cleaning always due.
+    const [db] = await open(`${zones}`, { ...options, writeBufferSize: MiB })
     const [keys, value] = [zones / 20, 'v'.repeat(13_000)]
     const pick = shuffled(keys, 1)
     for (let count = 0; count < keys; count++) await db.put(String(pick()), value)

@@ -1,5 +1,6 @@
 import { bytesOf, type Key, type Table } from '../../model/table.js'
 import { LAST_LEVEL } from '../../model/tree.js'
+import { MiB } from '../../model/units.js'
 import type { MergeStep } from './backend.js'
 import { MergeRun } from './merge-run.js'
 import type { Plan } from './plan.js'
@@ -7,6 +8,8 @@ import { chooseTier } from './tiering.js'
 import type { Workshop } from './workshop.js'
 
 const STEPS_PER_COMMIT = 8
+/** Until their commit, warmed outputs take room in the cache beside the inputs that they replace. */
+const BYTES_PER_COMMIT = 3 * MiB
 
 /**
  * Commits as it goes: inputs that are done leave the tree, and those under way lose their front. So
@@ -90,7 +93,11 @@ export class CompactionJob {
           this.#outputs.push(await run.write(table, tier))
         }
         this.#lastStep = step
-        if (++this.#uncommittedSteps >= STEPS_PER_COMMIT) {
+        this.#uncommittedSteps++
+        if (
+          this.#uncommittedSteps >= STEPS_PER_COMMIT ||
+          bytesOf(this.#outputs) >= BYTES_PER_COMMIT
+        ) {
           await this.#committing
           this.#commit().catch(() => {})
         }
