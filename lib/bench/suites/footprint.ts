@@ -1,5 +1,7 @@
 import { mkdir } from 'node:fs/promises'
 import { join } from 'node:path'
+import { checkEmulatorOptions, emulatorGeometry } from '../../device/emulator-options.js'
+import { emptyZone, ZoneMap } from '../../engine/zones/zone-map.js'
 import { IoGovernor } from '../../level/io-governor.js'
 import { ZoneLevel } from '../../level/zone-level.js'
 import { KiB, MiB } from '../../model/units.js'
@@ -39,15 +41,14 @@ export async function footprint(trial: Trial): Promise<void> {
   await small.close()
 
   for (const zones of [10_000, 100_000]) {
-    const [placing, picking]: [number[], number[]] = [[], []]
+    const placing: number[] = []
     const options = {
       emulator: { zones, zoneSize: 64 * KiB },
       compression: false,
       placement: { place: timed(streams.place, placing) },
-      cleaning: { start: 0.999, pickVictim: timed(compensated.pickVictim, picking) },
     }
-    // Tables on a hundredth of the zones, with cleaning always due.
-    const [db] = await open(`${zones}`, { ...options, writeBufferSize: MiB })
+    // Tables on a hundredth of the zones.
+    const [db] = await open(`${zones}`, { ...options, writeBufferSize: 4 * MiB })
     const [keys, value] = [zones / 20, 'v'.repeat(13_000)]
     const pick = shuffled(keys, 1)
     for (let count = 0; count < keys; count++) await db.put(String(pick()), value)
@@ -60,8 +61,27 @@ export async function footprint(trial: Trial): Promise<void> {
     trial.record(`open${suffix}`, ms, 'ms')
     trial.record(`memory to open${suffix}`, Math.max(0, grown), 'MiB')
     trial.record(`place a table${suffix}`, median(placing), 'ms')
-    if (picking.length > 0) trial.record(`pick a zone to clean${suffix}`, median(picking), 'ms')
+    trial.record(`pick a zone to clean${suffix}`, timeToPickVictim(zones), 'ms')
   }
+}
+
+/** The worst case, in which every zone is full and partly dead. */
+function timeToPickVictim(count: number): number {
+  const pick = shuffled(count, 1)
+  const map = new ZoneMap(
+    emulatorGeometry(checkEmulatorOptions({ zones: count, zoneSize: MiB })),
+    Array.from({ length: count }, (_, id) => ({
+      ...emptyZone(id, MiB),
+      state: 'full',
+      use: 'tables',
+      written: MiB,
+      liveBytes: 1 + Math.floor((pick() * (MiB - 1)) / count),
+    })),
+  )
+  const times: number[] = []
+  const pickVictim = timed(() => compensated.pickVictim({ zones: map.reclaimable } as never), times)
+  while (times.length < 101) pickVictim(undefined)
+  return median(times)
 }
 
 function timed<Context, Answer>(
