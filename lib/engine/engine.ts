@@ -250,6 +250,7 @@ export class Engine {
   }
 
   #afterPass(): void {
+    this.writer.pacer.noteBackground(!this.scheduler.isIdle)
     this.admission.reconsider()
     const refusal = this.#currentRefusal()
     if (refusal) this.writer.abortWaits(refusal)

@@ -11,11 +11,6 @@
 
 namespace zone_level {
 
-// However nice a thread is, Linux may let it run until the next tick, which is often 4 ms away. So
-// background work yields after this many bytes, in case the JavaScript thread waits for a
-// processor.
-inline constexpr size_t kBytesPerYield = size_t{256} << 10;
-
 // Runs tasks in order of arrival, on threads that start when they are needed and end when idle.
 class WorkerPool {
  public:

@@ -8,6 +8,7 @@
 #include <type_traits>
 
 #include "base/error.h"
+#include "base/give_way.h"
 #include "binding/js_values.h"
 
 namespace zone_level {
@@ -74,6 +75,7 @@ class JsClass {
     return Guard(env, [&]() -> napi_value {
       const Napi::CallbackInfo arguments(env, call);
       T& instance = Unwrap(arguments.This());
+      NoteForeground();
       if constexpr (std::is_void_v<decltype((instance.*kMethod)(arguments))>) {
         (instance.*kMethod)(arguments);
         return nullptr;

@@ -3,9 +3,8 @@
 #include <unistd.h>
 
 #include <cerrno>
-#include <thread>
 
-#include "base/worker_pool.h"
+#include "base/give_way.h"
 
 namespace zone_level {
 
@@ -40,7 +39,7 @@ Transfer WriteAt(int descriptor, uint64_t position, Bytes data) {
 }
 
 Transfer WriteGivingWay(int descriptor, uint64_t position, Bytes data) {
-  for (size_t done = 0;; std::this_thread::yield()) {
+  for (size_t done = 0;; GiveWay()) {
     const Transfer piece = WriteAt(descriptor, position + done, data.substr(done, kBytesPerYield));
     done += piece.bytes;
     if (piece.error != 0 || done == data.size()) return {done, piece.error};

@@ -1,10 +1,9 @@
 #include "jobs/merge_job.h"
 
 #include <algorithm>
-#include <thread>
 #include <utility>
 
-#include "base/worker_pool.h"
+#include "base/give_way.h"
 
 namespace zone_level {
 namespace {
@@ -44,7 +43,7 @@ MergeJob::Step MergeJob::Advance(TableId id, PageBuffer memory) {
   for (uint64_t consumed = 0; HasInput() && consumed < kMaxInputPerStep * spec_.table_size;) {
     if ((PassCuts(input_.entry().key) || builder.size() >= full) && !builder.empty()) break;
     const uint64_t before = std::exchange(consumed, consumed + MergeKey(builder));
-    if (before / kBytesPerYield != consumed / kBytesPerYield) std::this_thread::yield();
+    if (before / kBytesPerYield != consumed / kBytesPerYield) GiveWay();
   }
 
   Step step;

@@ -32,9 +32,11 @@ void Run::Find(Bytes key, uint64_t key_hash, Sequence snapshot, const ReadOption
     result.outcome = Lookup::Outcome::kWouldBlock;
     return;
   }
-  Count(file.counters().filter_probes);
+  // The store's own sampling is no part of what reads cost.
+  const bool counts = options.io_class == IoClass::kRead;
+  if (counts) Count(file.counters().filter_probes);
   if (!summary->filter().MayContain(key_hash)) return;
-  Count(file.counters().table_reads);
+  if (counts) Count(file.counters().table_reads);
 
   const KeyIndex& separators = summary->separators();
   for (size_t index = separators.LowerBound(key); index < separators.size(); ++index) {
@@ -43,7 +45,7 @@ void Run::Find(Bytes key, uint64_t key_hash, Sequence snapshot, const ReadOption
       result.outcome = Lookup::Outcome::kWouldBlock;
       return;
     }
-    file.CountRead(*summary, index);
+    if (counts) file.CountRead(*summary, index);
     if (const auto entry = Block(block.view(), summary->base_sequence()).Find(key, snapshot)) {
       result = {Lookup::Outcome::kFound, *entry, std::move(block)};
       return;
@@ -51,7 +53,7 @@ void Run::Find(Bytes key, uint64_t key_hash, Sequence snapshot, const ReadOption
     // Only if the block ends with this key can older versions follow in the next.
     if (!separators.Equals(index, key)) break;
   }
-  Count(file.usage().wasted_seeks);
+  if (counts) Count(file.usage().wasted_seeks);
 }
 
 }  // namespace zone_level

@@ -1,6 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { clamp } from '../../model/units.js'
-import { delayMs, meanDebt, steadyDebt } from '../../policy/pacing/delay.js'
+import {
+  addEffort,
+  delayMs,
+  FIRST_EFFORT,
+  meanDebt,
+  steadyDebt,
+} from '../../policy/pacing/delay.js'
 import type { Events } from '../events.js'
 import type { PackedBatch } from './packed-batch.js'
 
@@ -30,6 +36,9 @@ export class Pacer {
   #owedMs = 0
   #meanDebt = 0
   #meanAt = 0
+  #effort = FIRST_EFFORT
+  #newBytes = 0
+  #busySince: number | undefined
   #gate: Promise<void> | undefined
   #released = false
 
@@ -49,7 +58,17 @@ export class Pacer {
     return Math.max(steadyDebt(this.#meanDebt, debt), this.#debts.flush())
   }
 
+  /** To be called whenever background work may have started or ended. */
+  noteBackground(isBusy: boolean): void {
+    const now = performance.now()
+    const busyMs = now - (this.#busySince ?? now)
+    this.#effort = addEffort(this.#effort, { bytes: this.#newBytes, busyMs })
+    this.#newBytes = 0
+    this.#busySince = isBusy ? now : undefined
+  }
+
   after({ length, userBytes }: PackedBatch): Promise<void> | undefined {
+    this.#newBytes += length
     const debt = this.debt()
     if (this.#quotaPerMs) {
       this.#paidAt =
@@ -57,7 +76,7 @@ export class Pacer {
     } else if (debt <= 0) {
       return this.#gate
     }
-    if (debt > 0) this.#owedMs += delayMs(length, debt)
+    if (debt > 0) this.#owedMs += delayMs(length, debt, this.#effort)
     if (!this.#gate && this.#mustWait()) this.#gate = this.#hold()
     return this.#gate
   }

@@ -9,6 +9,7 @@ import {
   overlapping,
   type Run,
   tablesOf,
+  treeBytes,
 } from '../../model/tree.js'
 import {
   areFree,
@@ -34,7 +35,11 @@ export const sweep: CompactionPolicy = {
     return mostUrgent(scoresOf(targets, context), compact) ?? pickBurden(context)
   },
 
-  debt: (context) => (Math.max(...scoresOf(levelTargets(context), context)) - 1.5) / 2.5,
+  debt(context) {
+    const targets = levelTargets(context)
+    const worstScore = Math.max(...scoresOf(targets, context))
+    return Math.max((worstScore - 1.5) / 2.5, crowding(targets, context))
+  },
 
   /** Out of its order, a table would leave a hole in a zone. So only the very next has a turn. */
   turnOf({ level, smallest, largest }, context) {
@@ -47,6 +52,20 @@ export const sweep: CompactionPolicy = {
 
 function scoresOf(targets: number[], context: CompactionContext): number[] {
   return context.tree.levels.map((level, index) => scoreOf(level, index, targets, context))
+}
+
+/**
+ * Zones empty by themselves only while there are some to spare. So what levels hold beyond their
+ * due may take only a part of the spare room. This slows writers, and never stops them.
+ */
+function crowding(targets: number[], { tree, capacity }: CompactionContext): number {
+  let excess = 0
+  for (const [index, { runs, bytes }] of tree.levels.entries()) {
+    const due = index < FIRST_LEVELED ? (bytes * RUNS_PER_TIER) / runs.length : targets[index]
+    if (runs.length > 0) excess += Math.max(0, bytes - (due as number))
+  }
+  const spare = Math.max(capacity - treeBytes(tree) + excess, capacity / 20)
+  return Math.min(0.9, (3 * excess) / spare - 0.1)
 }
 
 /** The size of each leveled level, from the last one up; 0 for those that are not needed yet. */

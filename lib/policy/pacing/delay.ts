@@ -1,13 +1,32 @@
-/** What writers get at half the debt that would stop them. */
-const HALFWAY_BYTES_PER_MS = 100_000
+import { clamp } from '../../model/units.js'
+
+const MIN_BYTES_PER_MS = 1000
+const MAX_BYTES_PER_MS = 200_000
+const MEMORY_MS = 5000
+
+/** Of late: the bytes that writers gave, and the time that background work took. */
+export interface Effort {
+  readonly bytes: number
+  readonly busyMs: number
+}
+
+/** Until it is measured, a device is taken to be fast. */
+export const FIRST_EFFORT: Effort = { bytes: 30e6, busyMs: 300 }
+
+export function addEffort(before: Effort, { bytes, busyMs }: Effort): Effort {
+  const kept = Math.exp(-busyMs / MEMORY_MS)
+  return { bytes: kept * before.bytes + bytes, busyMs: kept * before.busyMs + busyMs }
+}
 
 /**
- * How long to hold back a write, given a debt from 0 to 1. The rate falls smoothly to nothing, so
- * the debt settles wherever writers match the background work, on a device of any speed.
+ * How long to hold back a write, given a debt from 0 to 1. The rate falls smoothly to nothing. At
+ * half the debt it is what background work has been keeping up with, so the debt settles there or
+ * below on a device of any speed.
  */
-export function delayMs(bytes: number, debt: number): number {
+export function delayMs(bytes: number, debt: number, effort: Effort): number {
   const bounded = Math.min(debt, 0.99)
-  return (bytes / HALFWAY_BYTES_PER_MS) * (bounded / (1 - bounded))
+  const bytesPerMs = clamp(effort.bytes / effort.busyMs, MIN_BYTES_PER_MS, MAX_BYTES_PER_MS)
+  return (bytes / bytesPerMs) * (bounded / (1 - bounded))
 }
 
 /** While one memtable is being flushed, the debt rises over the second half of the next. */
