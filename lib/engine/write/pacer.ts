@@ -65,6 +65,8 @@ export class Pacer {
     this.#effort = addEffort(this.#effort, { bytes: this.#newBytes, busyMs })
     this.#newBytes = 0
     this.#busySince = isBusy ? now : undefined
+    // Waiting any longer would let nothing catch up.
+    if (!isBusy) this.#owedMs = 0
   }
 
   after({ length, userBytes }: PackedBatch): Promise<void> | undefined {
@@ -76,7 +78,8 @@ export class Pacer {
     } else if (debt <= 0) {
       return this.#gate
     }
-    if (debt > 0) this.#owedMs += delayMs(length, debt, this.#effort)
+    if (debt > 0 && this.#busySince !== undefined)
+      this.#owedMs += delayMs(length, debt, this.#effort)
     if (!this.#gate && this.#mustWait()) this.#gate = this.#hold()
     return this.#gate
   }
