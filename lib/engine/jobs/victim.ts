@@ -13,8 +13,6 @@ export type Tidiness = 'busy' | 'idle' | 'thorough'
 const MIN_GAIN = 0.05
 /** With fewer free zones than this, the next victim's tables may be compacted ahead of their turn. */
 const ZONES_OF_WARNING = 3
-/** With no empty zone to open, placement has no choice, and all its streams run together. */
-const ZONES_AT_HAND = 1
 
 /** Decides whether cleaning is due on one device, and asks the policy where. */
 export class VictimPicker {
@@ -37,8 +35,7 @@ export class VictimPicker {
     // What is in flight may free a zone with no copying.
     const needed = (space.waiting > 0 && commands.count === 0) || tidiness === 'thorough'
     const wasteful = this.#wastesDisk(tidiness)
-    const isCramped = space.emptyZones(false) < ZONES_AT_HAND
-    const due = this.#crossedThreshold() || needed || wasteful || isCramped
+    const due = this.#crossedThreshold() || needed || wasteful
     const mayCompact = policies.cleaning.compactFirst && !needed && space.waiting === 0
     const { clock } = this.#shop.ledger.tree
     const looksAhead =
