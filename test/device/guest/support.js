@@ -55,9 +55,15 @@ export async function overwrite(options) {
   const { free, capacity } = db.stats().space
   const writes = new Writes(Math.floor(free / 2 / VALUE_SIZE))
   let count = 0
-  const isDone = ({ bytes, jobs }) =>
-    bytes.device > 3 * capacity && (options?.tiers || jobs.cleanings > 0)
-  while (count % 50 > 0 || !isDone(db.stats())) await writes.put(db, count++)
+  const writeSome = async () => {
+    for (const end = count + 50; count < end; count++) await writes.put(db, count)
+  }
+  while (db.stats().bytes.device <= 3 * capacity) await writeSome()
+  // Zones mostly empty by themselves, so cleaning is called for, beside more writes.
+  for (let round = 0; round < 10 && db.stats().jobs.cleanings === 0; round++) {
+    await Promise.all([db.clean(), writeSome()])
+  }
+  assert(options?.tiers || db.stats().jobs.cleanings > 0, 'No zone was cleaned')
   await db.close()
   await db.open()
   assert.equal(await writes.verify(db), count)
