@@ -147,8 +147,8 @@ export class Log {
     const { home, sizes } = this.#shop
     const { zones, space } = home
     const { zoneCapacity, writeBufferSize } = sizes
-    // While its own zone is being reset, the one that is empty may be the manifest's.
-    const mustWait = space.emptyZones(true) < 0 && this.#shop.commands.count > 0
+    // While its own zone is being reset, those that are empty may be the manifest's or a job's.
+    const mustWait = space.isOverdrawn && this.#shop.commands.count > 0
     if (zones.held.log < LOG_ZONES) return zones.emptyCount > 0 && !mustWait
     const spare = home.room - this.#shop.headroom() / this.#shop.tiers.length
     return (

@@ -35,7 +35,9 @@ export class VictimPicker {
     // What is in flight may free a zone with no copying.
     const needed = (space.waiting > 0 && commands.count === 0) || tidiness === 'thorough'
     const wasteful = this.#wastesDisk(tidiness)
-    const due = this.#crossedThreshold() || needed || wasteful
+    // With no empty zone to open, placement has no choice, and all its streams run together.
+    const isCramped = space.emptyZones(false) < 1
+    const due = this.#crossedThreshold() || needed || wasteful || isCramped
     const mayCompact = policies.cleaning.compactFirst && !needed && space.waiting === 0
     const { clock } = this.#shop.ledger.tree
     const looksAhead =

@@ -42,9 +42,9 @@ export class ManifestWriter {
 
   /** The zones beyond the anchors that a full generation and the start of the next would take. */
   get zonesNeeded(): number {
-    return (
-      Math.ceil(this.#wantedSize / this.#device.geometry.zoneCapacity) + this.#snapshotZones - 2
-    )
+    const wanted = Math.ceil(this.#wantedSize / this.#device.geometry.zoneCapacity)
+    // The store may have shrunk since this generation grew.
+    return Math.max(wanted, this.#generation.zones.length) + this.#snapshotZones - 2
   }
 
   append(edit: Edit): Promise<void> {

@@ -41,14 +41,18 @@ export class Space {
 
   /**
    * As many of `manifestZones` as could be set aside so far. If they came out of cleaning's zone,
-   * nothing could ever be cleaned again.
+   * nothing could ever be cleaned again. Nor may they come out of what jobs have reserved.
    */
   get securedManifestZones(): number {
-    const wanted = this.manifestZones
-    if (wanted < this.#securedManifestZones || this.#emptyBeyond(wanted) >= CLEANING_ZONES) {
-      this.#securedManifestZones = wanted
-    }
+    const [wanted, secured] = [this.manifestZones, this.#securedManifestZones]
+    const spare = wanted > secured ? this.#unpromisedZones(secured) - CLEANING_ZONES : 0
+    this.#securedManifestZones = Math.min(wanted, secured + Math.max(0, spare))
     return this.#securedManifestZones
+  }
+
+  /** Whether more empty zones are promised than there are, as can be while one is being reset. */
+  get isOverdrawn(): boolean {
+    return this.#unpromisedZones(this.securedManifestZones) < 0
   }
 
   /** How many empty zones tables may take. */
@@ -65,11 +69,19 @@ export class Space {
     return emptyCount - log - Math.max(0, this.#anchorZones + manifestZones - held.manifest)
   }
 
+  #unpromisedZones(manifestZones: number): number {
+    const forJobs = Math.max(0, this.#reserved - this.#roomInOpenZones)
+    return this.#emptyBeyond(manifestZones) - Math.ceil(forJobs / this.#zones.geometry.zoneCapacity)
+  }
+
+  get #roomInOpenZones(): number {
+    return this.#zones.open.reduce((sum, zone) => sum + roomIn(zone), 0)
+  }
+
   /** The bytes that could be written now and are not reserved. */
   available(forCleaning = false): number {
-    const inOpenZones = this.#zones.open.reduce((sum, zone) => sum + roomIn(zone), 0)
     const inEmptyZones = this.emptyZones(forCleaning) * this.#zones.geometry.zoneCapacity
-    return inEmptyZones + inOpenZones - this.#reserved
+    return inEmptyZones + this.#roomInOpenZones - this.#reserved
   }
 
   /** How many jobs wait for space. */

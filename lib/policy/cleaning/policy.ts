@@ -10,7 +10,7 @@ export interface CleaningContext extends Outlook {
 export interface CleaningThresholds {
   /**
    * Cleaning starts when less than this share of the device is free. The default of 0 waits until
-   * a write needs the space, which gives each zone the most time to empty by itself.
+   * no empty zone is left, which gives each zone the most time to empty by itself.
    */
   readonly start?: number
   /** Cleaning goes on until this share is free. Default: `start`. */
