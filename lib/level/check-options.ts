@@ -52,7 +52,7 @@ export function checkOptions(options: OpenOptions): Settings {
     readOnly: checkBoolean('readOnly', options.readOnly),
     emulator: checkEmulatorOptions(options.emulator),
     maxOpenFiles: integer('maxOpenFiles', 1, 2 ** 30) ?? 1000,
-    cacheSize: integer('cacheSize', 0, 2 ** 48) ?? 64 * MiB,
+    cacheSize: integer('cacheSize', 0, 2 ** 48) ?? 96 * MiB,
     syncInterval: integer('syncInterval', 0, 2 ** 31 - 1) ?? 1000,
     sizes: {
       tableSize: atLeast(integer('maxFileSize', 1, GiB), MIN_TABLE_SIZE),

@@ -19,7 +19,7 @@ export interface FlashCacheOptions {
 
 /** Sizes are in bytes. Only `emulator` is fixed at creation; the rest may differ at each opening. */
 export interface OpenOptions extends AbstractOpenOptions {
-  /** For decoded blocks. Default 64 MiB. */
+  /** For decoded blocks. Default 96 MiB. */
   cacheSize?: number | undefined
   /** The memtable's size. Default 32 MiB, and at most 1/32 of the device. */
   writeBufferSize?: number | undefined

@@ -39,15 +39,15 @@ class Cache {
     return slot.value;
   }
 
-  // Keeps what is there if the key is taken.
-  void Insert(uint64_t key, Value value, size_t size) {
+  // Keeps what is there if the key is taken. A `hot` value counts as read once already.
+  void Insert(uint64_t key, Value value, size_t size, bool hot = false) {
     const size_t charge = size + kOverhead;
     if (charge > capacity_) return;
     const std::lock_guard lock(mutex_);
     if (slots_[Probe(key)].value) return;
     while (stats_.used + charge > capacity_) EvictOne();
     if (2 * (count_ + 1) > slots_.size()) Grow();
-    slots_[Probe(key)] = {key, std::move(value), charge, false};
+    slots_[Probe(key)] = {key, std::move(value), charge, hot};
     stats_.used += charge;
     ++count_;
   }

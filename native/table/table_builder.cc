@@ -59,10 +59,10 @@ void TableBuilder::FinishBlock(Bytes separator) {
   const size_t start = table_.bytes.size();
   index_.push_back({std::string(separator), 0});
   const Bytes block = block_.Finish();
-  table_is_hot_ |= block_is_hot_;
-  if (std::exchange(block_is_hot_, false) ||
-      (table_is_hot_ && warmed_->caches->blocks.HasRoomFor(block.size()))) {
-    warmed_->Warm(table_.properties.id, index_.size() - 1, block);
+  const bool hot = std::exchange(block_is_hot_, false);
+  table_is_hot_ |= hot;
+  if (hot || (table_is_hot_ && warmed_->caches->blocks.HasRoomFor(block.size()))) {
+    warmed_->Warm(table_.properties.id, index_.size() - 1, block, hot);
   }
   StoredBlock::Append(table_.properties.id, block, format_.codec, table_.bytes);
   index_.back().stored_size = table_.bytes.size() - start;

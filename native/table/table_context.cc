@@ -8,7 +8,8 @@ namespace {
 
 // Enough for the filters and indexes of some 30 million small entries.
 constexpr size_t kMinSummaryCacheSize = size_t{64} << 20;
-constexpr size_t kCacheBytesPerHotKey = 2048;
+// Many slots for each block that fits: two hot keys that share a slot both look cold.
+constexpr size_t kCacheBytesPerHotKey = 256;
 
 }  // namespace
 
@@ -19,7 +20,7 @@ TableContext::TableContext(ZonedDevice& device, std::shared_ptr<Caches> caches)
       caches(std::move(caches)),
       hot_keys(this->caches->blocks.capacity() / kCacheBytesPerHotKey) {}
 
-void TableContext::Warm(TableId id, size_t block, Bytes contents) {
+void TableContext::Warm(TableId id, size_t block, Bytes contents, bool hot) {
   std::unique_lock lock(mutex_);
   uint64_t& known = warmed_keys_[id];
   if (known == 0) known = caches->NewTableKey();
@@ -28,7 +29,7 @@ void TableContext::Warm(TableId id, size_t block, Bytes contents) {
 
   const SharedBlock copy = SharedBlock::Allocate(contents.size());
   PutBytes(copy.data.get(), contents);
-  caches->InsertBlock(key, copy);
+  caches->InsertBlock(key, copy, hot);
 }
 
 uint64_t TableContext::TakeKey(TableId id) {

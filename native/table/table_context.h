@@ -39,9 +39,9 @@ struct Caches {
   explicit Caches(size_t size);
 
   uint64_t NewTableKey() { return ++tables << 28; }
-  void InsertBlock(uint64_t key, const SharedBlock& block) {
+  void InsertBlock(uint64_t key, const SharedBlock& block, bool hot = false) {
     // One huge value is not worth all that it would push out.
-    if (block.size <= blocks.capacity() / 8) blocks.Insert(key, block, block.size);
+    if (block.size <= blocks.capacity() / 8) blocks.Insert(key, block, block.size, hot);
   }
 
   Cache<SharedBlock> blocks;
@@ -69,7 +69,7 @@ class TableContext {
   TableContext(ZonedDevice& device, std::shared_ptr<Caches> caches);
 
   // Caches a block of a table that is still being built.
-  void Warm(TableId id, size_t block, Bytes contents);
+  void Warm(TableId id, size_t block, Bytes contents, bool hot);
   // A table's key in the caches, for its one TableFile.
   uint64_t TakeKey(TableId id);
 
