@@ -64,6 +64,18 @@ export function returnBatch(batch: PackedBatch): void {
   spareBatch = batch
 }
 
+/** `usualTtl` is the store's, for puts that have none of their own. */
+export function pack(
+  batch: PackedBatch,
+  operations: Iterable<EncodedOperation>,
+  usualTtl: number,
+): void {
+  for (const operation of operations) {
+    if (operation.type === 'del') batch.del(operation.key)
+    else batch.put(operation.key, operation.value, expiryOf(operation.ttl, usualTtl))
+  }
+}
+
 export class Database<K, V> extends AbstractLevel<string | Buffer | Uint8Array, K, V> {
   /** A directory, or a zoned block device. */
   readonly location: string
@@ -143,10 +155,7 @@ export class Database<K, V> extends AbstractLevel<string | Buffer | Uint8Array, 
     const { writer, settings } = this.engine
     const batch = takeBatch()
     try {
-      for (const operation of operations) {
-        if (operation.type === 'del') batch.del(operation.key)
-        else batch.put(operation.key, operation.value, expiryOf(operation.ttl, settings.ttl))
-      }
+      pack(batch, operations, settings.ttl)
       const commit = options[COMMIT]
       return commit ? commit(batch) : writer.write(batch, durabilityOf(options))
     } finally {

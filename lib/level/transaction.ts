@@ -6,11 +6,18 @@ import type { Attempt } from '../engine/transactions/attempt.js'
 import type { Durability } from '../engine/write/writer.js'
 import { badOption, notOpen, StoreError } from '../errors.js'
 import { type Key, keyAfter } from '../model/table.js'
-import { COMMIT, type Database, returnBatch, takeBatch } from './database.js'
+import {
+  COMMIT,
+  type Database,
+  type EncodedOperation,
+  pack,
+  returnBatch,
+  takeBatch,
+} from './database.js'
 import type { ExpiryOptions } from './options.js'
 import { type Codec, decode, isWatched } from './shortcuts.js'
 import { TransactionIterator } from './transaction-iterator.js'
-import { checkTtl, expiryOf } from './write-options.js'
+import { checkTtl } from './write-options.js'
 
 export interface TransactionOptions {
   /** Resolve only when the commit would survive a power cut. */
@@ -59,14 +66,8 @@ export interface Scope {
   readonly values: Codec
 }
 
-export interface Write {
-  readonly scope: Scope
-  /** With its prefix. */
-  readonly key: Data
-  /** None for a delete. */
-  readonly value: Data | undefined
-  readonly ttl: number | undefined
-}
+/** Its key has the scope's prefix. */
+export type Write = EncodedOperation & { readonly scope: Scope; readonly value?: Data }
 
 /** Keeps its writes to itself until the commit, and tells the attempt what it reads. */
 export class OpenTransaction {
@@ -129,6 +130,7 @@ export class OpenTransaction {
     const encoded = scope.values.encode(value)
     roomFor(encoded, 'value')
     this.#write({
+      type: 'put',
       scope,
       key: keep(encodeKey(scope, key)),
       value: keep(encoded),
@@ -138,7 +140,7 @@ export class OpenTransaction {
 
   del(key: unknown, options?: Options): void {
     const scope = this.#scope(options)
-    this.#write({ scope, key: keep(encodeKey(scope, key)), value: undefined, ttl: undefined })
+    this.#write({ type: 'del', scope, key: keep(encodeKey(scope, key)) })
   }
 
   iterator(options: Options = {}): unknown {
@@ -200,10 +202,7 @@ export class OpenTransaction {
     }
     const batch = takeBatch()
     try {
-      for (const { key, value, ttl } of this.#writes.values()) {
-        if (value === undefined) batch.del(key)
-        else batch.put(key, value, expiryOf(ttl, this.#engine.settings.ttl))
-      }
+      pack(batch, this.#writes.values(), this.#engine.settings.ttl)
       return this.#attempt.commit(batch, durability)
     } finally {
       returnBatch(batch)
@@ -230,12 +229,14 @@ function encodeKey({ db, keys }: Scope, key: unknown): Data {
 }
 
 /** As hooks and listeners expect it: as if it had been given to `batch`. */
-function asOperation({ scope, key, value, ttl }: Write): object {
+function asOperation(write: Write): object {
+  const { scope, key } = write
   const { db, keys, values } = scope
   const { prefix = '' } = db as { prefix?: string }
   const local = typeof key === 'string' ? key.slice(prefix.length) : key.subarray(prefix.length)
   const common = { key: keys.decode(local), keyEncoding: keys, ...(prefix && { sublevel: db }) }
-  if (value === undefined) return { type: 'del', ...common }
+  if (write.type === 'del') return { type: 'del', ...common }
+  const { value, ttl } = write
   return {
     type: 'put',
     ...common,

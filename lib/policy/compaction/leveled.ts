@@ -43,6 +43,8 @@ export type Priority =
   | 'oldest-largest-sequence'
   | 'oldest-smallest-sequence'
 
+const GOLDEN_RATIO = (1 + Math.sqrt(5)) / 2
+
 /** The table with the least score goes first. */
 type Scorer = (level: Level, lower: Run | undefined) => (table: NewTable) => number
 
@@ -54,7 +56,8 @@ export const PRIORITIES: Record<Priority, Scorer> = {
     return ({ largest }) =>
       firstReaching(tables, largest) - start + (largest < cursor ? tables.length : 0)
   },
-  'compensated-size': () => (table) => -compensatedSize(table),
+  // Full tables tie. Always taking the first would thin out its key range, so ties are scattered.
+  'compensated-size': () => (table) => ((table.id * GOLDEN_RATIO) % 1) - compensatedSize(table),
   'oldest-largest-sequence': () => (table) => table.largestSequence,
   'oldest-smallest-sequence': () => (table) => table.smallestSequence,
 }
