@@ -16,7 +16,7 @@ import type { Policies } from '../policy/policies.js'
 import { SimulatedBackend } from './backend.js'
 import { isDelete, latestOf, MAX_KEYS } from './entries.js'
 import { oracle, TOLERANCES } from './oracle.js'
-import { loadOf, type Workload, writesOf } from './workloads.js'
+import { type Load, loadOf, type Workload, writesOf } from './workloads.js'
 
 export interface Scenario {
   /** The store's own device, then any tiers. */
@@ -27,7 +27,7 @@ export interface Scenario {
   /** Live data as a share of the raw capacity. */
   readonly fill: number
   readonly workload: Workload
-  readonly loadInOrder: boolean
+  readonly load: Load
   /** In rounds, each of which writes as much as is live. Only the last ones are measured. */
   readonly warmUp: number
   readonly rounds: number
@@ -38,7 +38,7 @@ export interface Scenario {
 export interface Outcome {
   zoneAmplification: number
   totalAmplification: number
-  /** Tables in the tree, over live data, as a mean over time. */
+  /** Tables in the tree, over live data, as a mean over time. NaN without a load. */
   spaceAmplification: number
   /** The mean number of runs, and so the most filters that a get asks. */
   runs: number
@@ -131,11 +131,12 @@ class Simulation {
   }
 
   async run(): Promise<Outcome> {
-    const { workload, loadInOrder, warmUp, rounds, seed, entrySize } = this.#scenario
+    const { workload, load, warmUp, rounds, seed, entrySize } = this.#scenario
     const { shop } = this.#scheduler
     const writes = writesOf(workload, this.#keys, seed + 1)
     const perRound = this.#keys * (workload === 'queue' ? 2 : 1)
-    await this.#write(this.#keys, loadOf(this.#keys, loadInOrder, seed))
+    if (load !== 'none')
+      await this.#write(this.#keys, loadOf(this.#keys, load === 'ascending', seed))
     await this.#write(warmUp * perRound, writes)
 
     const before = this.#counts()
@@ -148,11 +149,12 @@ class Simulation {
     const after = this.#counts()
     const grown = (name: keyof typeof after): number => after[name] - before[name]
     const merged = grown('flush') + grown('compaction')
+    const liveBytes = load === 'none' ? Number.NaN : this.#keys * this.#scale * entrySize
     return {
       zoneAmplification: (merged + grown('cleaning')) / merged,
       totalAmplification:
         (merged + grown('cleaning') + grown('log') + grown('metadata')) / grown('user'),
-      spaceAmplification: means.bytes / means.flushes / (this.#keys * this.#scale * entrySize),
+      spaceAmplification: means.bytes / means.flushes / liveBytes,
       runs: means.runs / means.flushes,
       resetsWithoutCopy: grown('resets') === 0 ? 1 : grown('resetsWithoutCopy') / grown('resets'),
       userBytes: grown('user'),

@@ -30,3 +30,7 @@ function counter(): Pick {
   let count = 0
   return () => count++
 }
+
+/** With `none`, the workload starts on an empty store. */
+export const LOADS = ['random', 'ascending', 'none'] as const
+export type Load = (typeof LOADS)[number]

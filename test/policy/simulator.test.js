@@ -111,3 +111,14 @@ test('a policy comes from a file, and one that throws is named', async () => {
   })
   expect(await refusalOf([...order, bad])).toMatch(/placement.*no idea/)
 })
+
+test('cleaning that starts for want of an empty zone goes on to its `stop`', async () => {
+  const [atOnce, later] = await jsonOf([
+    'simulate',
+    ...SMALL,
+    ...['--fill', '50%', '--load', 'none', '--rounds', 1],
+    ...['--compaction', 'leveled', '--placement', 'liza'],
+    ...['--cleaning', 'greedy', 'greedy:stop=0.4'],
+  ])
+  expect(later.zoneAmplification).toBeGreaterThan(1.1 * atOnce.zoneAmplification)
+})

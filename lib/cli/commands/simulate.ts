@@ -7,7 +7,7 @@ import { checkPolicies } from '../../level/check-policies.js'
 import { formatBytes, KiB, MiB } from '../../model/units.js'
 import { BUILT_IN, type Policies } from '../../policy/policies.js'
 import { type Outcome, simulate as run, type Scenario, simulateOracle } from '../../sim/simulate.js'
-import { WORKLOADS, type Workload } from '../../sim/workloads.js'
+import { LOADS, type Load, WORKLOADS, type Workload } from '../../sim/workloads.js'
 import { defineCommand } from '../command.js'
 import { CommandError, catchInterrupt, usageError } from '../failure.js'
 import { parseCount, parsePositiveCount, parseShare, parseSize } from '../numbers.js'
@@ -30,7 +30,7 @@ interface Flags extends Partial<Record<Kind, string[]>> {
   entrySize: number
   fill: string[]
   workload: Workload[]
-  loadInOrder?: true
+  load: Load
   warmUp: number
   rounds: number
   writes?: number
@@ -78,7 +78,11 @@ export const simulate = defineCommand('simulate', {
   .option('--max-file-size <size>', 'of a table (default: 1/16 of a zone)', parseSize)
   .option('--write-buffer-size <size>', 'of a memtable (default: as a table)', parseSize)
   .option('--entry-size <size>', 'key plus value', parseSize, 1016)
-  .option('--load-in-order', 'load the keys in ascending order')
+  .addOption(
+    new Option('--load <order>', 'of the first writing of each key')
+      .choices(LOADS)
+      .default('random'),
+  )
   .option('--warm-up <rounds>', 'each writes as much as is live', parseRounds, 1)
   .option('--rounds <rounds>', 'that are measured', parseRounds, 2)
   .addOption(
@@ -149,7 +153,7 @@ function scenarioOf(
     entrySize,
     fill,
     workload,
-    loadInOrder: Boolean(flags.loadInOrder),
+    load: flags.load,
     warmUp,
     rounds,
     seed: 1,
@@ -221,7 +225,7 @@ function cellsOf(rows: readonly Row[]): Cell[][] {
         ...names,
         zoneAmplification.toFixed(2),
         totalAmplification.toFixed(1),
-        spaceAmplification.toFixed(2),
+        spaceAmplification ? spaceAmplification.toFixed(2) : '-',
         runs.toFixed(1),
         formatPercent(resetsWithoutCopy),
         bytesToUnblock ? formatBytes(bytesToUnblock) : '-',

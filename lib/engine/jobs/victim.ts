@@ -18,7 +18,7 @@ const ZONES_OF_WARNING = 3
 export class VictimPicker {
   readonly #shop: Workshop
   readonly #tier: Tier
-  #belowThreshold = false
+  #wasShort = false
   /** The tree's clock when the policy last had nothing to compact ahead of cleaning. */
   #lookedAt = -1
 
@@ -35,9 +35,7 @@ export class VictimPicker {
     // What is in flight may free a zone with no copying.
     const needed = (space.waiting > 0 && commands.count === 0) || tidiness === 'thorough'
     const wasteful = this.#wastesDisk(tidiness)
-    // With no empty zone to open, placement has no choice, and all its streams run together.
-    const isCramped = space.emptyZones(false) < 1
-    const due = this.#crossedThreshold() || needed || wasteful || isCramped
+    const due = this.#isShortOfSpace() || needed || wasteful
     const mayCompact = policies.cleaning.compactFirst && !needed && space.waiting === 0
     const { clock } = this.#shop.ledger.tree
     const looksAhead =
@@ -76,13 +74,13 @@ export class VictimPicker {
     throw illegalAnswer('cleaning', "`compactFirst` must list some of the victim's tables")
   }
 
-  #crossedThreshold(): boolean {
+  #isShortOfSpace(): boolean {
     const { space, zones } = this.#tier
     const { start = 0, stop = start } = this.#shop.policies.cleaning
-    if (stop === 0) return false
     const free = space.available() / (zones.usableCount * zones.geometry.zoneCapacity)
-    this.#belowThreshold = free < (this.#belowThreshold ? stop : start)
-    return this.#belowThreshold
+    // With no empty zone to open, placement has no choice, and all its streams run together.
+    this.#wasShort = space.emptyZones(false) < 1 || free < (this.#wasShort ? stop : start)
+    return this.#wasShort
   }
 
   /** The dead bytes of a growable device take up a disk that others share. */
