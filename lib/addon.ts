@@ -187,6 +187,8 @@ export interface NativeStore {
   sequence(): number
   /** Starts a new memtable. */
   seal(): void
+  /** Gives the system back the memory that the process has freed. */
+  returnMemory(): Promise<void>
   install(change: {
     tables: readonly Table[]
     removed: readonly number[]

@@ -30,9 +30,9 @@ gc()
 const during = Math.round(anonymousMemory() / 2 ** 20)
 await last
 await db.settle()
-console.log(
-  `A burst of 111 MiB: ${before} MiB before, ${during} during, ${await settledMiB()} after`,
-)
+const after = await settledMiB()
+console.log(`A burst of 111 MiB: ${before} MiB before, ${during} during, ${after} after`)
+assert(after < before + 32, "The burst's memory has not come back")
 await db.close()
 
 const samples = []

@@ -121,7 +121,9 @@ export class Reclaimer {
       hasGarbage = await this.#hasGarbage(tidiness, spared)
     }
     if (hasGarbage && !this.#stopped) await this.compact(ALL_KEYS, spared)
-    if (tidiness !== 'busy') await scheduler.settled(tidiness)
+    if (tidiness === 'busy') return
+    await scheduler.settled(tidiness)
+    await memtables.returnMemory()
   }
 
   async #hasGarbage(tidiness: Tidiness, spared: (table: Table) => boolean): Promise<boolean> {

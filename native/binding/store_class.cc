@@ -3,6 +3,7 @@
 #include <utility>
 #include <vector>
 
+#include "base/free_memory.h"
 #include "binding/classes.h"
 #include "binding/js_class.h"
 #include "binding/model_values.h"
@@ -208,6 +209,10 @@ class JsStore {
                          ToVector(change["runs"], ToRun), ToInteger(change["flushedMemtables"])}));
   }
 
+  Napi::Value ReturnMemory(Arguments /*arguments*/) {
+    return session_->Run(session_->merges, ReturnFreeMemory);
+  }
+
   Napi::Value Get(Arguments arguments) {
     const Napi::Env env = arguments.Env();
     std::span<char> scratch = ToSpan(arguments[0]);
@@ -316,6 +321,7 @@ Napi::Value DefineStore(Napi::Env env) {
                            Class::Method<&JsStore::LastSequence>("sequence"),
                            Class::Method<&JsStore::Seal>("seal"),
                            Class::Method<&JsStore::Install>("install"),
+                           Class::Method<&JsStore::ReturnMemory>("returnMemory"),
                            Class::Method<&JsStore::Get>("get"),
                            Class::Method<&JsStore::GetManyNow>("getMany"),
                            Class::Method<&JsStore::GetManyLater>("getManyLater"),

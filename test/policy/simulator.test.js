@@ -116,7 +116,7 @@ test('cleaning that starts for want of an empty zone goes on to its `stop`', asy
   const [atOnce, later] = await jsonOf([
     'simulate',
     ...SMALL,
-    ...['--fill', '50%', '--load', 'none', '--rounds', 1],
+    ...['--fill', '50%', '--load', 'none', '--warm-up', 0, '--rounds', 3],
     ...['--compaction', 'leveled', '--placement', 'liza'],
     ...['--cleaning', 'greedy', 'greedy:stop=0.4'],
   ])

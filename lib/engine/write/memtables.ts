@@ -1,7 +1,10 @@
 import type { NativeStore } from '../../addon.js'
+import { MiB } from '../../model/units.js'
 import type { Scheduler } from '../jobs/scheduler.js'
 import type { Log } from '../log.js'
 import type { PackedBatch } from './packed-batch.js'
+
+const WORTH_RETURNING = 16 * MiB
 
 /** Follows the memtable that takes the writes, and hands it to the scheduler when it is full. */
 export class Memtables {
@@ -16,6 +19,7 @@ export class Memtables {
   #bytes = 0
   #largestEntry = 0
   #memory = 0
+  #sealedMemory = 0
 
   constructor(store: NativeStore, scheduler: Scheduler, log: Log) {
     this.#store = store
@@ -72,6 +76,7 @@ export class Memtables {
       logPosition: this.#log.position,
     })
     this.#firstSequence = lastSequence + 1
+    this.#sealedMemory += this.#memory
     this.#bytes = this.#largestEntry = this.#memory = 0
     this.hasRangeDeletes = false
     this.firstExpiry = Infinity
@@ -81,6 +86,13 @@ export class Memtables {
   flush(): Promise<void> {
     this.seal()
     return this.#scheduler.flushed()
+  }
+
+  /** Gives the memory of flushed memtables back to the system. It is for quiet moments. */
+  async returnMemory(): Promise<void> {
+    if (this.#sealedMemory < WORTH_RETURNING) return
+    this.#sealedMemory = 0
+    await this.#store.returnMemory()
   }
 
   /** Gets the log a zone, if need be by flushing what its present ones hold. */

@@ -1,0 +1,15 @@
+#pragma once
+
+#include <malloc.h>
+
+namespace zone_level {
+
+// Gives the system back what has been freed, which glibc would keep for ever. Other threads may
+// have to wait to allocate meanwhile.
+inline void ReturnFreeMemory() {
+#ifdef __GLIBC__
+  malloc_trim(0);
+#endif
+}
+
+}  // namespace zone_level
