@@ -17,7 +17,7 @@ export interface TrialOptions extends DatasetOptions {
 }
 
 /** Of a rate or a share, more is better. Of the others, less. */
-export type Unit = 'per second' | '%' | 'ms' | 'MiB' | 'MB/s' | 'times' | 'count'
+export type Unit = 'per second' | '%' | 'ms' | 'MiB' | 'MB/s' | 'times' | 'points' | 'count'
 
 export interface Measurement {
   readonly row: string
