@@ -59,14 +59,18 @@ export class Reclaimer {
   }
 
   /** Drops all that no reader can see of a range. */
-  async compact(range: KeyRange, spared: (table: Table) => boolean = () => false): Promise<void> {
+  async compact(
+    range: KeyRange,
+    spared: (table: Table) => boolean = () => false,
+    firstLevel = 0,
+  ): Promise<void> {
     const { store, scheduler } = this.#engine
     const sequence = store.sequence()
     await this.prune()
     const hasGarbage = (table: Table): boolean =>
       this.#pruner.partlyCleared.has(table.id) ||
       (table.expiring > 0 && table.firstExpiry <= Date.now() && !spared(table))
-    await scheduler.compactRange(new RangeCompaction(range, sequence, hasGarbage))
+    await scheduler.compactRange(new RangeCompaction(range, sequence, hasGarbage, firstLevel))
     await this.#prune()
   }
 
@@ -120,10 +124,17 @@ export class Reclaimer {
       await this.prune()
       hasGarbage = await this.#hasGarbage(tidiness, spared)
     }
-    if (hasGarbage && !this.#stopped) await this.compact(ALL_KEYS, spared)
+    if (hasGarbage && !this.#stopped)
+      await this.compact(ALL_KEYS, spared, this.#firstLevel(tidiness))
     if (tidiness === 'busy') return
     await scheduler.settled(tidiness)
     await memtables.returnMemory()
+  }
+
+  /** Writers would stall while level 0 is held. It has its turn once the rest is one run. */
+  #firstLevel(tidiness: Tidiness): number {
+    const deeper = runsOf(this.#engine.scheduler.shop.ledger.tree).filter(({ level }) => level > 0)
+    return tidiness === 'busy' && deeper.length > 1 ? 1 : 0
   }
 
   async #hasGarbage(tidiness: Tidiness, spared: (table: Table) => boolean): Promise<boolean> {

@@ -11,27 +11,30 @@ export class RangeCompaction {
   #from: Key | undefined
   readonly #upper: Key | undefined
   readonly #lastSequence: number
-
+  readonly #firstLevel: number
   readonly #hasGarbage: (table: Table) => boolean
 
   /**
    * Tables that hold only writes after `lastSequence` stay, so that it ends under any load. So do
-   * those at the bottom that have one version of each key, unless `hasGarbage` says otherwise.
+   * those at the bottom that have one version of each key, unless `hasGarbage` says otherwise, and
+   * all above `firstLevel`.
    */
   constructor(
     { lower, upper }: KeyRange,
     lastSequence: number,
     hasGarbage: (table: Table) => boolean,
+    firstLevel = 0,
   ) {
     this.#from = lower
     this.#upper = upper
     this.#lastSequence = lastSequence
     this.#hasGarbage = hasGarbage
+    this.#firstLevel = firstLevel
   }
 
   /** The next slice, or nothing at the end. It stays the next until `complete` is called. */
   next(tree: Tree): Compaction | undefined {
-    const runs = runsOf(tree)
+    const runs = runsOf(tree).filter(({ level }) => level >= this.#firstLevel)
     for (let from = this.#from; from !== undefined; from = this.#from) {
       const start = from
       const ahead = runs.map(({ tables }) => {

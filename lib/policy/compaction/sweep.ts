@@ -37,8 +37,10 @@ export const sweep: CompactionPolicy = {
 
   debt(context) {
     const targets = levelTargets(context)
-    const worstScore = Math.max(...scoresOf(targets, context))
-    return Math.max((worstScore - 1.5) / 2.5, crowding(targets, context))
+    const scores = context.tree.levels.map((level, index) =>
+      index < FIRST_LEVELED ? tierBacklog(level, context) : scoreOf(level, index, targets, context),
+    )
+    return Math.max((Math.max(...scores) - 1.5) / 2.5, crowding(targets, context))
   },
 
   /** Out of its order, a table would leave a hole in a zone. So only the very next has a turn. */
@@ -52,6 +54,11 @@ export const sweep: CompactionPolicy = {
 
 function scoresOf(targets: number[], context: CompactionContext): number[] {
   return context.tree.levels.map((level, index) => scoreOf(level, index, targets, context))
+}
+
+/** Runs that are being merged all leave at once. Counted in full, they would jolt the writers. */
+function tierBacklog({ runs }: Level, { busy }: CompactionContext): number {
+  return runs.reduce((sum, { id }) => sum + (busy.has(id) ? 0.5 : 1), 0) / RUNS_PER_TIER
 }
 
 /**

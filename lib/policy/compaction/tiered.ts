@@ -46,5 +46,8 @@ function mergeAll(context: CompactionContext): Compaction | undefined {
   if (runs.length < 2 || !areFree(0, LAST_LEVEL, context)) return undefined
   const newer = treeBytes(tree) - oldest.bytes
   const isCrowded = newer > Math.max(0.75 * (capacity - oldest.bytes), oldest.bytes / 16)
-  return isCrowded ? { tables: tablesOf(runs), outputLevel: oldest.level } : undefined
+  if (!isCrowded) return undefined
+  // This takes long. With level 0 in it, new flushes could not be merged until it ended.
+  const deeper = runs.filter(({ level }) => level > 0)
+  return { tables: tablesOf(deeper.length > 1 ? deeper : runs), outputLevel: oldest.level }
 }

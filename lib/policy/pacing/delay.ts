@@ -46,5 +46,5 @@ export function meanDebt(before: number, debt: number, elapsedMs: number): numbe
 
 /** Writers follow the mean, so that their rate is steady, until the debt itself nears its limit. */
 export function steadyDebt(mean: number, debt: number): number {
-  return Math.max(Math.min(mean, debt + 0.5, 0.9), debt ** 6)
+  return Math.max(Math.min(mean, debt + 0.3, 0.9), debt ** 6)
 }
