@@ -15,6 +15,7 @@ void RunIterator::Expect(Bytes key) {
   const size_t position = run_.FirstReaching(key);
   if (position == run_.tables().size()) return;
   const Table& table = *run_.tables()[position];
+  window_.Restart();
   window_.Expect(table.file, std::max(key, Bytes(table.smallest)), options_);
 }
 
@@ -61,7 +62,7 @@ void RunIterator::Settle(bool on_entry) {
     if (!past_front && (forward_ ? block_index_ + 1 < summary_->block_count() : block_index_ > 0)) {
       OpenBlock(forward_ ? block_index_ + 1 : block_index_ - 1);
       on_entry = forward_ ? block_.First() : block_.Last();
-    } else if (forward_ ? position_ + 1 < run_.tables().size() : position_ > 0) {
+    } else if (HasNextTable()) {
       on_entry = EnterTable(forward_ ? position_ + 1 : position_ - 1);
     } else {
       valid_ = false;
@@ -75,11 +76,16 @@ void RunIterator::Settle(bool on_entry) {
 void RunIterator::OpenTable(size_t position) {
   const Table* table = run_.tables()[position].get();
   if (table == table_) return;
-  if (!window_.Open(table->file, options_)) throw WouldBlock();
-  summary_ = table->file->LoadSummary(options_);
+  summary_ = window_.Open(table->file, options_);
   if (!summary_) throw WouldBlock();
   position_ = position;
   table_ = table;
+}
+
+void RunIterator::ExpectNextTable() {
+  if (!HasNextTable()) return;
+  const Table& next = *run_.tables()[forward_ ? position_ + 1 : position_ - 1];
+  window_.Expect(next.file, forward_ ? next.smallest : next.largest, options_);
 }
 
 void RunIterator::OpenBlock(size_t index) {
@@ -91,6 +97,7 @@ void RunIterator::OpenBlock(size_t index) {
     const uint64_t start = summary_->offset(index);
     const std::optional<Bytes> bytes = window_.Get(start, summary_->offset(index + 1), options_);
     if (!bytes) throw WouldBlock();
+    if (window_.IsRunningOut()) ExpectNextTable();
     const StoredBlock stored({file.id(), start}, *bytes);
     if (!options_.may_block && stored.raw_size() > kMaxInlineRead) throw WouldBlock();
     if (options_.fill_cache) shared_ = file.ExpandBlock(index, stored, options_);

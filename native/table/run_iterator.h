@@ -32,6 +32,10 @@ class RunIterator final : public EntryIterator {
   uint64_t offset() const { return valid_ ? summary_->offset(block_index_) : 0; }
 
  private:
+  bool HasNextTable() const {
+    return forward_ ? position_ + 1 < run_.tables().size() : position_ > 0;
+  }
+  void ExpectNextTable();
   void OpenTable(size_t position);
   void OpenBlock(size_t index);
   // These two return whether they stand on an entry. If not, Settle goes on from there.

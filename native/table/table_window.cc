@@ -29,8 +29,9 @@ void TableWindow::ReadLater(const std::shared_ptr<TableFile>& file, const ReadOp
   blocking.may_block = true;
   const auto task = std::make_shared<std::packaged_task<Part()>>([file, blocking, locate] {
     const uint64_t relocations = file->relocations();
-    const Span span = locate(blocking);
-    Part part{span.offset, {}};
+    Part part;
+    const Span span = locate(blocking, part.summary);
+    part.offset = span.offset;
     file->Read(span.offset, span.length, blocking, part.bytes);
     return relocations == file->relocations() ? std::move(part) : Part();
   });
@@ -42,20 +43,29 @@ void TableWindow::ReadLater(const std::shared_ptr<TableFile>& file, const ReadOp
 void TableWindow::Expect(const std::shared_ptr<TableFile>& file, Bytes key,
                          const ReadOptions& options) {
   is_slow_ = true;
-  ReadLater(
-      file, options, [file, key = std::string(key), forward = forward_](const auto& blocking) {
-        const std::shared_ptr<const Summary> summary = file->LoadSummary(blocking);
-        const size_t block =
-            std::min(summary->separators().LowerBound(key), summary->block_count() - 1);
-        const uint64_t start = summary->offset(block);
-        return Around(*file, forward, {start, summary->offset(block + 1) - start}, kMinSlowRead);
-      });
+  const uint64_t size = std::max(read_size_, kMinSlowRead);
+  ReadLater(file, options,
+            [file, size, key = std::string(key), forward = forward_](const auto& blocking,
+                                                                     auto& summary) {
+              summary = file->LoadSummary(blocking);
+              const size_t block =
+                  std::min(summary->separators().LowerBound(key), summary->block_count() - 1);
+              const uint64_t start = summary->offset(block);
+              return Around(*file, forward, {start, summary->offset(block + 1) - start}, size);
+            });
 }
 
-bool TableWindow::Open(const std::shared_ptr<TableFile>& file, const ReadOptions& options) {
+bool TableWindow::IsRunningOut() const {
+  return is_slow_ && is_sequential_ && !later_.valid() && HoldsLastPart();
+}
+
+std::shared_ptr<const Summary> TableWindow::Open(const std::shared_ptr<TableFile>& file,
+                                                 const ReadOptions& options) {
   file_ = file;
   part_.bytes.Clear();
-  return TakeLater(options);
+  part_.summary = nullptr;
+  if (!TakeLater(options)) return nullptr;
+  return part_.summary ? part_.summary : file->LoadSummary(options);
 }
 
 bool TableWindow::TakeLater(const ReadOptions& options) {
@@ -76,7 +86,7 @@ std::optional<Bytes> TableWindow::Get(uint64_t start, uint64_t end, const ReadOp
   if (part_.Holds(start, end)) return part_.bytes.view().substr(start - part_.offset, end - start);
   if (!TakeLater(options)) return std::nullopt;
 
-  const bool is_sequential = read_size_ > 0;
+  is_sequential_ = read_size_ > 0;
   if (!part_.Holds(start, end)) {
     ReadOptions at_once = options;
     at_once.may_block = false;
@@ -94,13 +104,12 @@ std::optional<Bytes> TableWindow::Get(uint64_t start, uint64_t end, const ReadOp
   }
   read_size_ = std::min<uint64_t>(2 * part_.bytes.size(), kMaxInlineRead);
 
-  if (is_slow_ && is_sequential &&
-      (forward_ ? part_.end() < file_->data_size() : part_.offset > 0)) {
+  if (is_slow_ && is_sequential_ && !HoldsLastPart()) {
     // It reaches back far enough to hold the block that straddles the edge.
     const uint64_t overlap = std::min<uint64_t>(2 * (end - start), part_.bytes.size());
     const Span edge{forward_ ? part_.end() - overlap : part_.offset, overlap};
     const Span next = Around(*file_, forward_, edge, std::max(read_size_, 2 * overlap));
-    ReadLater(file_, options, [next](const ReadOptions& /*blocking*/) { return next; });
+    ReadLater(file_, options, [next](const auto&... /*unused*/) { return next; });
   }
   return part_.bytes.view().substr(start - part_.offset, end - start);
 }

@@ -14,18 +14,25 @@ class TableWindow {
   explicit TableWindow(bool forward) : forward_(forward) {}
 
   // Says that the reader has jumped.
-  void Restart() { read_size_ = 0; }
+  void Restart() {
+    read_size_ = 0;
+    is_sequential_ = false;
+  }
   // Starts to read the summary, and the block that holds `key`.
   void Expect(const std::shared_ptr<TableFile>& file, Bytes key, const ReadOptions& options);
-  // Returns false if it would have to wait for what Expect began, and may not.
-  bool Open(const std::shared_ptr<TableFile>& file, const ReadOptions& options);
+  // Returns the table's summary, or nothing if it would have to block, and may not.
+  std::shared_ptr<const Summary> Open(const std::shared_ptr<TableFile>& file,
+                                      const ReadOptions& options);
   // Lasts until the next call. Nothing if it would have to block, and may not.
   std::optional<Bytes> Get(uint64_t start, uint64_t end, const ReadOptions& options);
+  // Whether a reader that has had to wait is about to leave the table, with nothing read for it.
+  bool IsRunningOut() const;
 
  private:
   struct Part {
     uint64_t offset = 0;
     Buffer bytes;
+    std::shared_ptr<const Summary> summary;  // Comes with the part that Expect read.
 
     uint64_t end() const { return offset + bytes.size(); }
     bool Holds(uint64_t from, uint64_t to) const { return from >= offset && to <= end(); }
@@ -40,12 +47,16 @@ class TableWindow {
   template <typename Locate>
   void ReadLater(const std::shared_ptr<TableFile>& file, const ReadOptions& options, Locate locate);
   bool TakeLater(const ReadOptions& options);
+  bool HoldsLastPart() const {
+    return forward_ ? part_.end() >= file_->data_size() : part_.offset == 0;
+  }
 
   const bool forward_;
   std::shared_ptr<TableFile> file_;
   Part part_;
   uint64_t read_size_ = 0;
   bool is_slow_ = false;
+  bool is_sequential_ = false;
   std::future<Part> later_;
   const TableFile* later_file_ = nullptr;
 };

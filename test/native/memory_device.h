@@ -35,6 +35,7 @@ class MemoryDevice final : public ZonedDevice {
   }
 
   void Read(ZoneId zone, uint64_t offset, std::span<char> out, IoClass /*io_class*/) override {
+    if (before_read) before_read();
     const std::lock_guard lock(mutex_);
     const std::string& bytes = zones[zone];
     if (offset + out.size() > bytes.size()) ThrowSystemError("read unwritten bytes", EINVAL);
@@ -57,9 +58,10 @@ class MemoryDevice final : public ZonedDevice {
     for (auto& [zone, bytes] : zones) bytes.resize(durable_sizes_[zone]);
   }
 
-  // These three are for the test only while no other thread uses the device.
+  // These four are for the test only while no other thread uses the device.
   std::map<ZoneId, std::string> zones;
   std::function<void()> before_append;
+  std::function<void()> before_read;
   bool reads_block = false;
   std::atomic<int> syncs{0};
 

@@ -1,3 +1,6 @@
+#include <thread>
+
+#include "base/task_queue.h"
 #include "jobs/copy_job.h"
 #include "table/run_iterator.h"
 #include "tree_support.h"
@@ -142,6 +145,28 @@ TEST_CASE_FIXTURE(TreeFixture, "a read that may not block gives up, unless it is
   CHECK_THROWS_AS(RunIterator(*run, Direction::kForward, inline_read).Rewind(), WouldBlock);
   CHECK(FindInRun(*run, "key").has_value());
   CHECK(FindInRun(*run, "key", 1, inline_read).has_value());
+}
+
+TEST_CASE_FIXTURE(TreeFixture, "on a slow device, a walk reads ahead from table to table") {
+  const Rows sorted = Sorted(RandomWrites(4000, 1));
+  const auto run = RunOf(BuildAll(sorted, 100));
+  size_t own_reads = 0;
+  std::atomic<size_t> reads_ahead = 0;
+  device.reads_block = true;
+  device.before_read = [&, walker = std::this_thread::get_id()] {
+    std::this_thread::get_id() == walker ? ++own_reads : ++reads_ahead;
+  };
+  TaskQueue read_ahead("read-ahead", 2);
+  store.context().read_ahead = &read_ahead;
+  const ReadOptions options{.fill_cache = false, .io_class = IoClass::kCompaction};
+  for (const Direction direction : kDirections) {
+    RunIterator iterator(*run, direction, options);
+    reads_ahead = own_reads = 0;
+    iterator.Rewind();
+    CHECK(ReadRows(iterator).size() == sorted.size());
+    CHECK(4 * own_reads < reads_ahead);
+    CheckWalks(iterator, direction, sorted);
+  }
 }
 
 TEST_CASE_FIXTURE(TreeFixture, "damage to any byte of a table's blocks is an error") {
