@@ -9,9 +9,13 @@ const RANGE_DELETES = 100_000
 export async function clear(trial: Trial): Promise<void> {
   const { data } = trial
   await trial.open()
-  await trial.write(data.count, shuffled(data.count, trial.newSeed()))
-  await trial.own.flush()
-  await trial.settle()
+  await load(trial)
+  const times: number[] = []
+  for (let from = 0; from < 50; from += 10) times.push(await timeClear(trial, from, from + 10))
+  trial.record('clear ten keys', median(times), 'ms')
+  trial.record('clear all keys', await timeClear(trial, 50, data.count), 'ms')
+
+  await load(trial)
   const any = uniform(data.count, trial.newSeed())
   const reads = async (suffix: string): Promise<void> => {
     await trial.rate(() => syncGets(trial, any))
@@ -28,16 +32,25 @@ export async function clear(trial: Trial): Promise<void> {
   }
   await reads(', 100,000 range deletes')
   await snapshot.close()
+  trial.record(
+    'clear all keys, and those range deletes',
+    await timeClear(trial, 0, data.count),
+    'ms',
+  )
+}
 
-  const times: number[] = []
-  const timeClear = async (from: number, to: number): Promise<number> => {
-    const start = performance.now()
-    await trial.own.clear({ gte: data.key(from), lt: data.key(to) })
-    return performance.now() - start
-  }
-  for (let from = 0; from < 50; from += 10) times.push(await timeClear(from, from + 10))
-  trial.record('clear ten keys', median(times), 'ms')
-  trial.record('clear all keys', await timeClear(50, data.count), 'ms')
-  if ((await trial.own.keys({ limit: 1 }).all()).length > 0)
+async function load(trial: Trial): Promise<void> {
+  await trial.write(trial.data.count, shuffled(trial.data.count, trial.newSeed()))
+  await trial.own.flush()
+  await trial.settle()
+}
+
+async function timeClear({ own, data }: Trial, from: number, to: number): Promise<number> {
+  const range = { gte: data.key(from), lt: data.key(to) }
+  const start = performance.now()
+  await own.clear(range)
+  const elapsed = performance.now() - start
+  if ((await own.keys({ ...range, limit: 1 }).all()).length > 0)
     throw new Error('A key was not cleared')
+  return elapsed
 }
