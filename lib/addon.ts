@@ -210,8 +210,16 @@ export interface NativeStore {
   getMany(keys: Uint8Array, length: number, sequence: number, flags: number): Buffer
   getManyLater(keys: Uint8Array, length: number, sequence: number, flags: number): Promise<Buffer>
   estimateSize(lower: Key, upper: Key): Promise<number>
-  /** The share of the tables' bytes that no reader at `oldestSnapshot` or later can see. */
-  estimateGarbage(oldestSnapshot: number, leaveOutAscendingIds: number[]): Promise<number>
+  /**
+   * Samples on for a moment. Of the tables' bytes, it takes and returns the share that has been
+   * sampled, and the share found that no reader at `oldestSnapshot` or later can see.
+   */
+  surveyGarbage(
+    sampled: number,
+    garbage: number,
+    oldestSnapshot: number,
+    leaveOutAscendingIds: number[],
+  ): Promise<Float64Array>
   /** Since the last call, for each table that was read: id, wasted seeks, each slice's reads. */
   takeUsage(): Float64Array
   prefetch(tableId: number, slice: number): Promise<void>

@@ -88,7 +88,9 @@ export class NativeBackend extends DeviceBackend implements Backend {
   override async commit(change: Change, before: Tree, after: Tree): Promise<void> {
     const { store, reader } = this.#parts
     this.install(change, before, after)
-    await Promise.all([super.commit(change, before, after), reader.inFlight.barrier()])
+    // A flush takes nothing from readers, so a slow one must not hold it up, and the writers with it.
+    const takesAway = change.removed.length > 0 || change.retired.length > 0
+    await Promise.all([super.commit(change, before, after), takesAway && reader.inFlight.barrier()])
     for (const range of change.retired) store.removeRangeDelete(range)
   }
 

@@ -138,7 +138,7 @@ export class Reclaimer {
   }
 
   async #hasGarbage(tidiness: Tidiness, spared: (table: Table) => boolean): Promise<boolean> {
-    const { scheduler, reader, store } = this.#engine
+    const { scheduler, reader } = this.#engine
     const { home, sizes, ledger } = scheduler.shop
     const bytes = treeBytes(ledger.tree)
     const least = tidiness === 'thorough' ? 0 : Math.min(sizes.tableSize, sizes.zoneCapacity) / 4
@@ -150,10 +150,21 @@ export class Reclaimer {
       .filter(spared)
       .map(({ id }) => id)
       .sort((a, b) => a - b)
-    const share = await reader.inFlight.track(store.estimateGarbage(oldest, left))
+    const share = await this.#garbageShare(oldest, left)
     // On a device of its own, the store gains nothing from free space that would pay for the wear.
     const limit = { busy: 0.5, idle: home.zones.geometry.growable ? 0.12 : 0.33, thorough: 0.01 }
     return share > limit[tidiness] && share * bytes > least
+  }
+
+  /** In short steps, since compactions wait for readers, and this one has the lowest priority. */
+  async #garbageShare(oldestSnapshot: number, leftOut: number[]): Promise<number> {
+    const { reader, store } = this.#engine
+    let [sampled, garbage] = [0, 0]
+    while (sampled < 1 && !this.#stopped) {
+      const step = store.surveyGarbage(sampled, garbage, oldestSnapshot, leftOut)
+      ;[sampled = 1, garbage = 0] = await reader.inFlight.track(step)
+    }
+    return garbage
   }
 
   #untilNextExpiry(): number {

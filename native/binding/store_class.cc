@@ -14,6 +14,8 @@
 namespace zone_level {
 namespace {
 
+constexpr std::chrono::milliseconds kSurveyPatience{20};
+
 // ReadFlag in lib/addon.ts.
 enum ReadFlag : uint8_t { kMayBlock = 1, kFillCache = 2, kWithValues = 4 };
 
@@ -263,9 +265,14 @@ class JsStore {
   Napi::Value Garbage(Arguments arguments) {
     return session_->Run(
         session_->merges,
-        [view = store().view(), snapshot = ToInteger(arguments[0]),
-         doomed = ToIntegers(arguments[1])] { return EstimateGarbage(*view, snapshot, doomed); },
-        [](Napi::Env env, double share) -> Napi::Value { return Napi::Number::New(env, share); });
+        [view = store().view(),
+         survey = GarbageSurvey{ToAmount(arguments[0]), ToAmount(arguments[1])},
+         snapshot = ToInteger(arguments[2]), doomed = ToIntegers(arguments[3])] {
+          return SurveyGarbage(*view, survey, snapshot, doomed, kSurveyPatience);
+        },
+        [](Napi::Env env, GarbageSurvey survey) -> Napi::Value {
+          return FromNumbers(env, {survey.sampled, survey.garbage});
+        });
   }
 
   Napi::Value ReadStats(Arguments arguments) {
@@ -326,7 +333,7 @@ Napi::Value DefineStore(Napi::Env env) {
                            Class::Method<&JsStore::GetManyNow>("getMany"),
                            Class::Method<&JsStore::GetManyLater>("getManyLater"),
                            Class::Method<&JsStore::Size>("estimateSize"),
-                           Class::Method<&JsStore::Garbage>("estimateGarbage"),
+                           Class::Method<&JsStore::Garbage>("surveyGarbage"),
                            Class::Method<&JsStore::ReadStats>("readStats"),
                        });
 }

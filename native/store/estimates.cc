@@ -1,6 +1,7 @@
 #include "store/estimates.h"
 
 #include <algorithm>
+#include <cmath>
 #include <random>
 
 #include "table/block_reader.h"
@@ -16,7 +17,7 @@ constexpr ReadOptions kUncached{
 uint64_t OffsetOf(const Table& table, Bytes key) {
   if (Compare(key, table.largest) > 0) return table.file->size();
   if (Compare(key, table.smallest) <= 0) return 0;
-  const auto summary = table.file->LoadSummary(kUncached);
+  const auto summary = table.file->LoadSummary({});
   return summary->offset(summary->separators().LowerBound(key));
 }
 
@@ -64,30 +65,35 @@ uint64_t EstimateSize(const View& view, Bytes lower, Bytes upper) {
   return size;
 }
 
-double EstimateGarbage(const View& view, Sequence oldest_snapshot,
-                       std::span<const TableId> doomed) {
+GarbageSurvey SurveyGarbage(const View& view, GarbageSurvey survey, Sequence oldest_snapshot,
+                            std::span<const TableId> doomed, std::chrono::milliseconds patience) {
+  const auto deadline = std::chrono::steady_clock::now() + patience;
   uint64_t total = 0;
   for (const auto& run : view.runs) {
     for (const auto& table : run->tables()) total += table->file->data_size();
   }
+  if (total == 0) return {1, survey.garbage};
+
   // One sample from a random place in each stride, so that no pattern in the data can hide.
-  const uint64_t stride = total / kSamples + 1;
-  std::mt19937_64 random(view.number);
-  uint64_t samples = 0;
-  uint64_t garbage = 0;
-  uint64_t next = random() % stride;
+  auto stride = static_cast<uint64_t>(std::round(std::min(survey.sampled, 1.0) * kSamples));
+  std::mt19937_64 random(view.number * kSamples + stride);
+  const auto place = [&] { return (stride * total + random() % total) / kSamples; };
+  uint64_t next = place();
   uint64_t start = 0;
   for (const auto& run : view.runs) {
     for (const auto& table : run->tables()) {
-      for (; next < start + table->file->data_size();
-           next = ++samples * stride + random() % stride) {
-        if (std::binary_search(doomed.begin(), doomed.end(), table->file->id())) continue;
-        garbage += static_cast<uint64_t>(IsGarbage(view, *table, next - start, oldest_snapshot));
+      for (; next < start + table->file->data_size(); next = place()) {
+        if (!std::binary_search(doomed.begin(), doomed.end(), table->file->id()) &&
+            IsGarbage(view, *table, next - start, oldest_snapshot)) {
+          survey.garbage += 1.0 / kSamples;
+        }
+        survey.sampled = static_cast<double>(++stride) / kSamples;
+        if (std::chrono::steady_clock::now() >= deadline) return survey;
       }
       start += table->file->data_size();
     }
   }
-  return static_cast<double>(garbage) / static_cast<double>(std::max<uint64_t>(samples, 1));
+  return survey;
 }
 
 }  // namespace zone_level

@@ -1,5 +1,6 @@
 import { readdirSync } from 'node:fs'
 import { expect, test } from 'vitest'
+import { onVolume } from '../../dist/bench/volume.js'
 import { IoGovernor } from '../../dist/index.js'
 import { fillAndEmpty } from '../support/fill.js'
 import { Random } from '../support/random.js'
@@ -51,6 +52,19 @@ test('a quota delays its store alone', async () => {
   }
   expect(limited.stats().stalls.pacedMs).toBeGreaterThan(0)
   expect(free.stats().stalls.pacedMs).toBe(0)
+})
+
+test('a read that waits for its tokens does not hold up flushes', async () => {
+  const governor = new IoGovernor({ bytesPerSecond: 1e9 })
+  const quota = { readBytesPerSecond: 1 }
+  const db = await openStore({ governor, quota, ...onVolume({ latencyMs: 0.01 }) })
+  await db.put('read', 'value')
+  await db.flush()
+  const read = db.get('read')
+  await db.put('written', 'value')
+  expect(await Promise.race([read, db.flush().then(() => 'flushed')])).toBe('flushed')
+  await db.close()
+  expect(await read).toBe('value')
 })
 
 test('idle stores have no thread of their own', async () => {

@@ -189,8 +189,14 @@ TEST_CASE_FIXTURE(StoreFixture, "estimates follow the sizes of live and overwrit
     Flush(false, {});
   }
   const View& view = *store.view();
-  CHECK(EstimateGarbage(view, 2000) == doctest::Approx(0.5).epsilon(0.03));
-  CHECK(EstimateGarbage(view, 1000) == 0);
+  const std::chrono::hours unhurried(1);
+  CHECK(SurveyGarbage(view, {}, 2000, {}, unhurried).garbage == doctest::Approx(0.5).epsilon(0.03));
+  CHECK(SurveyGarbage(view, {}, 1000, {}, unhurried).garbage == 0);
+  GarbageSurvey survey;
+  int steps = 0;
+  for (; survey.sampled < 1; ++steps) survey = SurveyGarbage(view, survey, 2000, {}, {});
+  CHECK(steps == 400);
+  CHECK(survey.garbage == doctest::Approx(0.5).epsilon(0.03));
   const uint64_t half = EstimateSize(view, "1250", "1750");
   CHECK((half > 100000 && half < 150000));
   CHECK(EstimateSize(view, "2", "3") == 0);

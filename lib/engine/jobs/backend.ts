@@ -92,8 +92,8 @@ export interface Backend {
   /** Makes what was written to these zones durable. */
   sync(device: number, zones: readonly number[]): Promise<void>
   /**
-   * Shows readers the new tree at once. Resolves when the change is durable and no reader of an
-   * earlier tree is left.
+   * Shows readers the new tree at once. Resolves when the change is durable, and no reader is
+   * left of what it removed.
    */
   commit(change: Change, before: Tree, after: Tree): Promise<void>
   /** Says that a job has begun. What it returns is called if the job succeeds. */
