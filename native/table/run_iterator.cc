@@ -85,7 +85,7 @@ void RunIterator::OpenTable(size_t position) {
 void RunIterator::ExpectNextTable() {
   if (!HasNextTable()) return;
   const Table& next = *run_.tables()[forward_ ? position_ + 1 : position_ - 1];
-  window_.Expect(next.file, forward_ ? next.smallest : next.largest, options_);
+  window_.Expect(next.file, forward_ ? next.smallest : next.largest + '\0', options_);
 }
 
 void RunIterator::OpenBlock(size_t index) {

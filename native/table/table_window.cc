@@ -83,8 +83,12 @@ bool TableWindow::TakeLater(const ReadOptions& options) {
 }
 
 std::optional<Bytes> TableWindow::Get(uint64_t start, uint64_t end, const ReadOptions& options) {
-  if (part_.Holds(start, end)) return part_.bytes.view().substr(start - part_.offset, end - start);
+  const bool is_first_use = part_.summary != nullptr;
+  if (!is_first_use && part_.Holds(start, end)) {
+    return part_.bytes.view().substr(start - part_.offset, end - start);
+  }
   if (!TakeLater(options)) return std::nullopt;
+  part_.summary = nullptr;
 
   is_sequential_ = read_size_ > 0;
   if (!part_.Holds(start, end)) {
@@ -102,7 +106,7 @@ std::optional<Bytes> TableWindow::Get(uint64_t start, uint64_t end, const ReadOp
     }
     part_.offset = span.offset;
   }
-  read_size_ = std::min<uint64_t>(2 * part_.bytes.size(), kMaxInlineRead);
+  read_size_ = std::clamp<uint64_t>(2 * part_.bytes.size(), read_size_, kMaxInlineRead);
 
   if (is_slow_ && is_sequential_ && !HoldsLastPart()) {
     // It reaches back far enough to hold the block that straddles the edge.

@@ -32,7 +32,7 @@ class TableWindow {
   struct Part {
     uint64_t offset = 0;
     Buffer bytes;
-    std::shared_ptr<const Summary> summary;  // Comes with the part that Expect read.
+    std::shared_ptr<const Summary> summary;  // With what Expect read, until its first use.
 
     uint64_t end() const { return offset + bytes.size(); }
     bool Holds(uint64_t from, uint64_t to) const { return from >= offset && to <= end(); }

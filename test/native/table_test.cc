@@ -164,7 +164,7 @@ TEST_CASE_FIXTURE(TreeFixture, "on a slow device, a walk reads ahead from table 
     reads_ahead = own_reads = 0;
     iterator.Rewind();
     CHECK(ReadRows(iterator).size() == sorted.size());
-    CHECK(4 * own_reads < reads_ahead);
+    CHECK(4 * own_reads < reads_ahead.load());
     CheckWalks(iterator, direction, sorted);
   }
 }
