@@ -76,14 +76,16 @@ test.each(['flippedBit', 'offlineZone'])(
     await writer.close()
     const expected = await store.entries()
 
+    // A whole read takes few calls, and a flip may hit padding, so each call is struck many times.
     let errors = 0
-    for (let atCall = 1; atCall <= 80; atCall++) {
-      const db = store.open({ seed: atCall, atCall, fault: Fault[kind] }, { readOnly: true })
+    for (let seed = 1, atCall = 1; seed <= 400; seed++) {
+      const db = store.open({ seed, atCall, fault: Fault[kind] }, { readOnly: true })
       const result = await db
         .open()
         .then(() => db.iterator().all())
         .catch((error) => error)
       await db.close()
+      atCall = (store.progress?.calls ?? atCall) < atCall ? 1 : atCall + 1
       if (result instanceof Error) {
         expect((result.cause ?? result).code ?? result.code).toMatch(
           /^(LEVEL_CORRUPTION|LEVEL_IO_ERROR|ZONE_FORMAT)$/,
@@ -98,6 +100,6 @@ test.each(['flippedBit', 'offlineZone'])(
         ).toBe(true)
       }
     }
-    expect(errors).toBeGreaterThan(3)
+    expect(errors).toBeGreaterThan(10)
   },
 )
