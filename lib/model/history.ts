@@ -12,7 +12,10 @@ export interface History {
   readonly compactions: number
   /** Tables that compactions consumed. */
   readonly deaths: number
-  /** By level, the recent mean life of tables that a compaction from above took along, if any. */
+  /**
+   * By level, the recent mean life of tables that a younger one from above took along, if any. Those
+   * that are born beneath their taker live far shorter, and can be told from the tree.
+   */
   readonly passiveLifetimes: readonly (number | undefined)[]
   /** By table id. Those that nobody reads are left out. */
   readonly use: ReadonlyMap<number, TableUse>

@@ -30,3 +30,8 @@ export function roomIn(zone: Zone): number {
 export function deadBytesIn(zone: Zone): number {
   return zone.use === 'tables' ? zone.written - zone.liveBytes - zone.pendingBytes : 0
 }
+
+/** Whether nothing in it is needed, or on its way. */
+export function isDead({ liveBytes, pendingBytes }: Zone): boolean {
+  return liveBytes + pendingBytes === 0
+}

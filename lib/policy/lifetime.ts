@@ -27,13 +27,15 @@ export function cycleOf(tree: Tree): number {
   return FLUSHES_PER_CYCLE + depthOf(tree.levels.length - 1, tree)
 }
 
-export function predictDeath(table: NewTable, { tree, history, turnOf }: Outlook): Prediction {
+export function predictDeath(table: NewTable, outlook: Outlook): Prediction {
+  const { tree, history, merging, turnOf } = outlook
   const cycle = cycleOf(tree)
   const picked = cycle * turnOf(table)
   const takenLater = history.passiveLifetimes[table.level] ?? Infinity
   const above = tree.levels.slice(0, table.level).findLast(({ runs }) => runs.length > 0)
   const takenSoon = (above?.runs ?? [])
     .flatMap((run) => overlapping(run, table.smallest, table.largest))
+    .filter(({ id }) => !merging.has(id))
     .reduce((soonest, upper) => Math.min(soonest, cycle * turnOf(upper)), Infinity)
 
   if (takenSoon <= Math.min(picked, takenLater)) return { ticks: takenSoon, cause: 'taken soon' }

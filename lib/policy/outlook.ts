@@ -7,6 +7,8 @@ import type { Tree } from '../model/tree.js'
 export interface Outlook extends Sizes {
   readonly tree: Tree
   readonly history: History
+  /** The ids of the tables that compactions are consuming. They are still in the tree. */
+  readonly merging: ReadonlySet<number>
   /** As `CompactionPolicy.turnOf`, and Infinity if that is not known. */
   turnOf(table: NewTable): number
 }

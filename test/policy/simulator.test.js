@@ -39,6 +39,26 @@ test('the default wears least, and the oracle bounds the placements', async () =
   expect(totalOf('leveled', 'oracle')).toBeLessThan(totalOf('leveled', 'liza'))
 })
 
+test("on Prophet's kind of tree, its predictions beat lifetime hints", async () => {
+  const [liza, prophet] = await jsonOf([
+    'simulate',
+    ...[
+      '--zones',
+      100,
+      '--zone-size',
+      '1m',
+      '--write-buffer-size',
+      '64k',
+      '--max-file-size',
+      '64k',
+    ],
+    ...['--fill', '30%', '--load', 'none', '--warm-up', 0, '--rounds', 3],
+    ...['--compaction', 'leveled:priority=round-robin,growth=4,dynamic=false'],
+    ...['--placement', 'liza', 'prophet', '--cleaning', 'greedy:start=0.2,stop=0.45'],
+  ])
+  expect(prophet.zoneAmplification).toBeLessThan(0.95 * liza.zoneAmplification)
+})
+
 test('it agrees with the real engine within 10%', async () => {
   const [simulated] = await jsonOf([
     'simulate',

@@ -6,7 +6,7 @@
 //   clock 12
 //   lifetimes L6=40                                 of tables that were taken along from above
 //   L0 bounds=h,p: a-z                              each line is a run, newest first
-//   L1 cursor=d busy: a-c d-f,size=2,seq=3-9        also any field of a table, seeks and turn
+//   L1 cursor=d busy: a-c d-f,size=2,seq=3-9        also any field of a table, seeks, turn and merging
 //   L2: a..z*40,size=2                              40 tables that cover a to z
 //   zone 1 stream=3 dead=2: L1:a-c L1:d-f           full, or with `open` not
 //   pick -> L1:a-c to L2 move                       a question, and the answer that it must get
@@ -91,6 +91,7 @@ class Scene {
       tree,
       history,
       turnOf,
+      merging: new Set(this.#tables.filter(({ merging }) => merging).map(({ id }) => id)),
       now: 0,
       busy: this.#busy,
       ...parseFields(rest),

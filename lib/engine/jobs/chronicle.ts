@@ -22,8 +22,9 @@ export class Chronicle {
   /** `inputs` are what it consumed, the newest first. */
   noteCompaction(inputs: readonly Table[], clock: number): void {
     const lifetimes = [...this.history.passiveLifetimes]
+    const [top] = inputs
     for (const { level, born } of inputs) {
-      if (level === inputs[0]?.level) continue
+      if (!top || level === top.level || born >= top.born) continue
       const mean = lifetimes[level] ?? clock - born
       lifetimes[level] = mean + WEIGHT * (clock - born - mean)
     }

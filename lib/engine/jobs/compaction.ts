@@ -61,7 +61,7 @@ export class CompactionJob {
 
   async #merge(tables: readonly Table[]): Promise<number> {
     const { inputs, outputLevel, until, cuts, bottom } = this.#plan
-    const { sizes, ledger } = this.#shop
+    const { sizes, ledger, merging } = this.#shop
     const deep = outputLevel === LAST_LEVEL ? 'deep' : 'middle'
     const baseSequence = tables.reduce((least, t) => Math.min(least, t.smallestSequence), Infinity)
     const flushedAt = tables.reduce((latest, table) => Math.max(latest, table.flushedAt), 0)
@@ -80,6 +80,7 @@ export class CompactionJob {
       },
       { level: outputLevel, run: this.#outputRun, flushedAt },
     )
+    for (const { id } of tables) merging.add(id)
     try {
       do {
         const step = await run.next()
@@ -105,6 +106,7 @@ export class CompactionJob {
       await this.#commit()
     } finally {
       await this.#committing.catch(() => {})
+      for (const { id } of tables) merging.delete(id)
       await run.close()
     }
     return run.bytesWritten

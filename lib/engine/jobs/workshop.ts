@@ -34,6 +34,8 @@ export class Workshop {
   readonly home: Tier
   readonly ledger: Ledger
   readonly chronicle = new Chronicle()
+  /** As `Outlook.merging`. */
+  readonly merging = new Set<number>()
   /** Held for one step of a merge, so that an urgent job overtakes a deep one between tables. */
   readonly processors: Semaphore
   /** Commits, writes and resets: what may yet free space without a new job. */
@@ -103,6 +105,7 @@ export class Workshop {
       zoneCapacity: zones.geometry.zoneCapacity,
       tree: this.ledger.tree,
       history: this.chronicle.history,
+      merging: new Set(this.merging),
       turnOf: (table) =>
         askPolicy('compaction', () =>
           this.policies.compaction.turnOf?.(table, this.compactionContext()),

@@ -1,6 +1,6 @@
 import { minBy } from '../../model/min-by.js'
 import type { Extent, NewTable } from '../../model/table.js'
-import { roomIn, type Zone } from '../../model/zone.js'
+import { isDead, roomIn, type Zone } from '../../model/zone.js'
 import type { Placement, PlacementContext } from '../../policy/placement/policy.js'
 import { askPolicy, illegalAnswer } from '../jobs/policy-errors.js'
 import type { Workshop } from '../jobs/workshop.js'
@@ -45,17 +45,24 @@ function chooseZone(shop: Workshop, delivery: Delivery, bytesLeft: number): Zone
   const { zones, space } = tier
   const { open } = zones
   const hasEmpty = space.emptyZones(cause === 'cleaning') > 0
-  const canOpen = hasEmpty && open.length < maxTableZones(zones.geometry)
+  const hasSlot = open.length < maxTableZones(zones.geometry)
+  // Cleaning must win space, so it never gives any up.
+  const mayGiveUp = (zone: Zone): boolean =>
+    hasEmpty && cause !== 'cleaning' && space.available() >= roomIn(zone) + bytesLeft
+  // A zone that placement has no more use for would otherwise keep its slot for ever.
+  const dead =
+    hasSlot || shop.failure ? undefined : open.find((zone) => isDead(zone) && mayGiveUp(zone))
+  const canOpen = hasEmpty && (hasSlot || dead !== undefined)
   const answer =
     generation === undefined
       ? askPlacement(shop, delivery, open, canOpen)
       : (open.find(({ stream }) => stream === -generation) ?? { newStream: -generation })
   if (!('newStream' in answer)) return answer
 
+  if (dead) tier.resetZone(dead.id)
   const fullest = minBy(open, roomIn)
   if (canOpen || !fullest) return zones.take('tables', answer.newStream)
-  // Cleaning must win space, so it never gives any up.
-  if (hasEmpty && cause !== 'cleaning' && space.available() >= roomIn(fullest) + bytesLeft) {
+  if (mayGiveUp(fullest)) {
     tier.finishZone(fullest.id)
     return zones.take('tables', answer.newStream)
   }

@@ -1,5 +1,5 @@
 import type { Extent } from '../../model/table.js'
-import type { Zone } from '../../model/zone.js'
+import { isDead, type Zone } from '../../model/zone.js'
 import type { Workshop } from '../jobs/workshop.js'
 import { maxTableZones } from './budget.js'
 import { Space } from './space.js'
@@ -40,8 +40,7 @@ export class Tier {
     return this.#shop.background(this.writer.reset(id))
   }
 
-  #resetIfDead({ id, state, liveBytes, pendingBytes }: Zone): void {
-    if (state === 'full' && liveBytes + pendingBytes === 0 && !this.#shop.failure)
-      this.resetZone(id)
+  #resetIfDead(zone: Zone): void {
+    if (zone.state === 'full' && isDead(zone) && !this.#shop.failure) this.resetZone(zone.id)
   }
 }

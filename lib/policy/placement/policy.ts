@@ -10,7 +10,7 @@ export interface PlacementContext extends Outlook {
   readonly open: readonly Zone[]
   /** How many zones may be open for tables at once. */
   readonly maxOpen: number
-  /** Whether a new zone can be had without finishing an open one. */
+  /** Whether a new zone can be had without finishing an open one. One that is all dead makes way. */
   readonly canOpen: boolean
 }
 

@@ -7,6 +7,8 @@ import type { PlacementContext, PlacementPolicy } from './policy.js'
 /** The stream of the zones that only short-lived tables may enter. */
 const SHORT_LIVED = 0
 const SHORT_LIVED_DEPTH = 2
+/** The compaction that writes a table is the first turn of the level above, so this is the next. */
+const SHORT_LIVED_TURNS = 2
 /** For a table of which nothing is known. */
 const LONGEST_LIFE = 2 ** 32
 
@@ -16,7 +18,7 @@ export const prophet: PlacementPolicy = {
     const { ticks, cause } = predictDeath(table, context)
     const isTop =
       depthOf(table.level, tree) <= SHORT_LIVED_DEPTH && table.level < tree.levels.length - 1
-    if (isTop || (cause === 'taken soon' && ticks <= cycleOf(tree))) {
+    if (isTop || (cause === 'taken soon' && ticks <= SHORT_LIVED_TURNS * cycleOf(tree))) {
       return open.find(({ stream }) => stream === SHORT_LIVED) ?? { newStream: SHORT_LIVED }
     }
 
