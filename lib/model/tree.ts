@@ -37,6 +37,8 @@ export interface TreeEdit {
   readonly clock: number
 }
 
+type RunEdit = Record<'added' | 'removed', Table[]>
+
 export const EMPTY_TREE: Tree = freezeTree(
   Array.from({ length: LEVEL_COUNT }, () => makeLevel([], '')),
   0,
@@ -95,22 +97,24 @@ export function runBeneath(
 
 /** Runs that the edit leaves alone stay the same objects. */
 export function editTree(tree: Tree, edit: TreeEdit): Tree {
-  const removed = new Set(edit.removed)
   const levels = tree.levels.map((level, index) => {
-    const changed = new Map<number, Table[]>()
-    const tablesFor = (id: number): Table[] => {
-      const before = changed.has(id) ? undefined : level.runs.find((run) => run.id === id)
-      const tables = changed.get(id) ?? before?.tables.filter((table) => !removed.has(table)) ?? []
-      changed.set(id, tables)
-      return tables
+    const changes = new Map<number, RunEdit>()
+    for (const kind of ['added', 'removed'] as const) {
+      for (const table of edit[kind]) {
+        if (table.level !== index) continue
+        const change = changes.get(table.run) ?? { added: [], removed: [] }
+        changes.set(table.run, change)
+        change[kind].push(table)
+      }
     }
-    for (const table of edit.removed) if (table.level === index) tablesFor(table.run)
-    for (const table of edit.added) if (table.level === index) tablesFor(table.run).push(table)
-
     const cursor = edit.cursors.get(index) ?? level.cursor
-    if (changed.size === 0 && cursor === level.cursor) return level
-    const runs = level.runs.filter((run) => !changed.has(run.id))
-    for (const [id, tables] of changed) if (tables.length > 0) runs.push(makeRun(id, index, tables))
+    if (changes.size === 0 && cursor === level.cursor) return level
+    const runs = level.runs.filter((run) => !changes.has(run.id))
+    for (const [id, change] of changes) {
+      const empty = { id, level: index, tables: [], bytes: 0, largestTableSize: 0 }
+      const run = editRun(level.runs.find((run) => run.id === id) ?? empty, change)
+      if (run.tables.length > 0) runs.push(run)
+    }
     return makeLevel(runs, cursor)
   })
   return freezeTree(levels, edit.clock)
@@ -118,14 +122,32 @@ export function editTree(tree: Tree, edit: TreeEdit): Tree {
 
 // All is frozen, since users' policies get to see it.
 
-function makeRun(id: number, level: number, tables: Table[]): Run {
+/** A run may have many thousands of tables, so only the stretch that is touched is looked at. */
+function editRun(run: Run, { added, removed }: RunEdit): Run {
+  const all = [...run.tables]
+  let [from, to] = [all.length, 0]
+  for (const { smallest } of added.concat(removed)) {
+    const at = firstReaching(all, smallest)
+    from = Math.min(from, at)
+    to = Math.max(to, at + 1)
+  }
+  const before = all.slice(from, to)
+  const gone = new Set(removed)
+  const after = before.filter((table) => !gone.has(table)).concat(added)
+  const tables = all.slice(0, from).concat(after.sort(bySmallest), all.slice(to))
+  const keepsLargest = largestOf(before) < run.largestTableSize
   return Object.freeze({
-    id,
-    level,
-    bytes: bytesOf(tables),
-    largestTableSize: tables.reduce((largest, table) => Math.max(largest, table.size), 0),
-    tables: Object.freeze(tables.sort(bySmallest)),
+    ...run,
+    bytes: run.bytes - bytesOf(before) + bytesOf(after),
+    largestTableSize: keepsLargest
+      ? Math.max(run.largestTableSize, largestOf(after))
+      : largestOf(tables),
+    tables: Object.freeze(tables),
   })
+}
+
+function largestOf(tables: readonly Table[]): number {
+  return tables.reduce((largest, table) => Math.max(largest, table.size), 0)
 }
 
 function makeLevel(runs: Run[], cursor: Key): Level {
