@@ -1,6 +1,7 @@
 import { resolve } from 'node:path'
 import { badOption, notOpen } from '../errors.js'
 import { formatBytes } from '../model/units.js'
+import { isDead } from '../model/zone.js'
 import type { Engine } from './engine.js'
 import { noSpace } from './zones/space-errors.js'
 
@@ -22,8 +23,7 @@ export async function removeTier(engine: Engine, location: string): Promise<void
   try {
     if (shop.room < shop.headroom()) throw tooFull()
     // A compaction that began before may still bring it tables.
-    const isEmpty = (): boolean =>
-      zones.all.every((zone) => zone.liveBytes + zone.pendingBytes === 0)
+    const isEmpty = (): boolean => zones.all.every(isDead)
     await scheduler.until(
       () => engine.isClosing || isEmpty() || (scheduler.isIdle && !shop.isHolding),
     )

@@ -146,7 +146,7 @@ function editRun(run: Run, { added, removed }: RunEdit): Run {
   })
 }
 
-function largestOf(tables: readonly Table[]): number {
+export function largestOf(tables: readonly Table[]): number {
   return tables.reduce((largest, table) => Math.max(largest, table.size), 0)
 }
 

@@ -1,5 +1,6 @@
 import { codeOf } from '../../errors.js'
 import type { Key, Table } from '../../model/table.js'
+import { largestOf } from '../../model/tree.js'
 import { type Compaction, type CompactionContext, debtOf } from '../../policy/compaction/policy.js'
 import { pushDown } from '../../policy/compaction/push-down.js'
 import { CompactionJob } from './compaction.js'
@@ -147,9 +148,7 @@ export class Compactor {
   /** Each input run holds on to the front of one table, while the output is written. */
   #spareNeeded({ inputs, move }: Plan): number {
     if (move) return 0
-    const largest = (tables: readonly Table[]): number =>
-      tables.reduce((size, table) => Math.max(size, table.size), 0)
-    const fronts = inputs.map(largest)
+    const fronts = inputs.map(largestOf)
     return fronts.reduce((sum, size) => sum + size, Math.max(this.#shop.sizes.tableSize, ...fronts))
   }
 
