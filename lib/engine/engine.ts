@@ -1,4 +1,4 @@
-import { addon, type NativeStore } from '../addon.js'
+import { addon, Codec, type NativeStore } from '../addon.js'
 import { codeOf, StoreError } from '../errors.js'
 import type { KeyRange } from '../model/range.js'
 import { deriveSizes } from '../model/sizes.js'
@@ -82,7 +82,7 @@ export class Engine {
       reader,
       events,
       persist,
-      format: settings.format,
+      format: { ...settings.format, codec: settings.codec ?? Codec.lz4 },
     })
 
     const { compaction } = settings.policies

@@ -1,3 +1,4 @@
+import type { Codec } from '../addon.js'
 import type { EmulatorOptions, Wrappers } from '../device/device.js'
 import type { WantedSizes } from '../model/sizes.js'
 import type { Quota } from '../policy/pacing/shares.js'
@@ -29,7 +30,9 @@ export interface Settings {
   /** Of a put that gives none. */
   readonly ttl: number
   readonly sizes: WantedSizes
-  readonly format: TableFormat
+  /** Undefined keeps the codec that the store last used. */
+  readonly codec: Codec | undefined
+  readonly format: Omit<TableFormat, 'codec'>
   readonly policies: Policies
   readonly tiers: readonly TierSettings[]
   readonly flashCache: FlashCacheSettings | undefined

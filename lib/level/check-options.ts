@@ -22,7 +22,6 @@ const NAMES = [
   ...['keyEncoding', 'valueEncoding', 'passive', 'tiers', 'flashCache', 'governor', 'quota', 'ttl'],
 ]
 const CODECS = new Map<unknown, Codec>([
-  [undefined, Codec.lz4],
   [true, Codec.lz4],
   [false, Codec.none],
   ['lz4', Codec.lz4],
@@ -38,7 +37,7 @@ export function checkOptions(options: OpenOptions): Settings {
     size && Math.max(size, least)
 
   const codec = CODECS.get(options.compression)
-  if (codec === undefined) {
+  if (codec === undefined && options.compression !== undefined) {
     throw badOption('compression', "true, false, 'lz4' or 'zstd'", options.compression)
   }
   checkBoolean('multithreading', options.multithreading)
@@ -58,8 +57,8 @@ export function checkOptions(options: OpenOptions): Settings {
       tableSize: atLeast(integer('maxFileSize', 1, GiB), MIN_TABLE_SIZE),
       writeBufferSize: atLeast(integer('writeBufferSize', 1, 4 * GiB), MIN_WRITE_BUFFER_SIZE),
     },
+    codec,
     format: {
-      codec,
       blockSize: integer('blockSize', 1, 64 * MiB) ?? 4096,
       restartInterval: integer('blockRestartInterval', 1, 2 ** 20) ?? 16,
     },

@@ -11,6 +11,12 @@ Extent ToExtent(Napi::Value value) {
           ToInteger(object["offset"]), ToInteger(object["length"])};
 }
 
+RingFile ToRingFile(Napi::Value value) {
+  const auto object = value.As<Napi::Object>();
+  return {object.Get("path").As<Napi::String>().Utf8Value(),
+          ToBoolean(object["inSharedDirectory"])};
+}
+
 TableRecord ToTableRecord(Napi::Value value) {
   const auto table = value.As<Napi::Object>();
   const Sequence largest_sequence = ToInteger(table["largestSequence"]);

@@ -23,12 +23,6 @@ ReadOptions ToReadOptions(uint32_t flags) {
   return {.may_block = (flags & kMayBlock) != 0, .fill_cache = (flags & kFillCache) != 0};
 }
 
-RingFile ToRingFile(Napi::Value value) {
-  const auto object = value.As<Napi::Object>();
-  return {object.Get("path").As<Napi::String>().Utf8Value(),
-          ToBoolean(object["inSharedDirectory"])};
-}
-
 LogSource::Range ToLogRange(Napi::Value value) {
   const Extent extent = ToExtent(value);
   return {extent.zone, extent.offset, extent.offset + extent.length};

@@ -1,0 +1,117 @@
+// The addon's types for devices, and for what stands between a store and its device.
+import type { Geometry, ZoneState } from './model/geometry.js'
+import type { KeyRange } from './model/range.js'
+import type { Extent, Table, TableContents } from './model/table.js'
+
+export const IoClass = {
+  read: 0,
+  log: 1,
+  flush: 2,
+  compaction: 3,
+  middleCompaction: 4,
+  deepCompaction: 5,
+  cleaning: 6,
+  prefetch: 7,
+  metadata: 8,
+} as const
+export type IoClass = (typeof IoClass)[keyof typeof IoClass]
+
+export const ZoneCommand = { open: 0, close: 1, finish: 2, reset: 3 } as const
+export type ZoneCommand = (typeof ZoneCommand)[keyof typeof ZoneCommand]
+
+export const Access = { readWrite: 0, readOnly: 1, inspect: 2 } as const
+export type Access = (typeof Access)[keyof typeof Access]
+
+export const ZONE_STATES: readonly ZoneState[] = [
+  'empty',
+  'open',
+  'closed',
+  'full',
+  'conventional',
+  'read-only',
+  'offline',
+]
+
+export type NativeGeometry = Omit<Geometry, 'growable'>
+
+export const Fault = {
+  powerCut: 0,
+  failure: 1,
+  flippedBit: 2,
+  readOnlyZone: 3,
+  offlineZone: 4,
+} as const
+
+/** See faulty_device.h. */
+export interface FaultPlan {
+  readonly seed: number
+  readonly atCall: number
+  readonly fault: (typeof Fault)[keyof typeof Fault]
+  readonly readOnlyZones: readonly number[]
+  readonly offlineZones: readonly number[]
+}
+
+/** See examine_job.h. */
+export interface Findings {
+  readonly found: TableContents
+  readonly problems: string[]
+  readonly lost: KeyRange[]
+  readonly rebuilt?: TableContents
+  readonly bytes?: Buffer
+}
+
+/** See governor.h. */
+export interface NativeGovernor {
+  setLimits(iops: number, bytesPerSecond: number): void
+}
+
+export interface NativeMember {
+  /** The rules are indexed by IoClass, and the rates by bucket. */
+  setTerms(
+    rules: readonly { rank: number; floor: number; patienceMs: number; bucket?: 0 | 1 }[],
+    ...rates: [number, number]
+  ): void
+  /** For each IoClass: I/Os, bytes, and milliseconds waited. */
+  use(): Float64Array
+}
+
+/** See modelled_volume.h. */
+export type NativeVolume = object
+
+/** A zoned device and the threads that serve it. Call `close` even if opening failed. */
+export interface NativeDevice {
+  openEmulator(
+    directory: string,
+    geometry: NativeGeometry,
+    access: Access,
+    maxOpenFiles: number,
+  ): Promise<NativeGeometry>
+  openKernel(path: string, access: Access): Promise<NativeGeometry>
+  /** Three numbers a zone: an index into ZONE_STATES, its capacity and its written bytes. */
+  report(): Promise<Float64Array>
+  read(zone: number, offset: number, length: number, ioClass?: IoClass): Promise<Buffer>
+  /** Whole blocks, at the write pointer. Here and in `read`, the default class is metadata. */
+  append(zone: number, offset: number, data: Uint8Array, ioClass?: IoClass): Promise<void>
+  /** Lets extents name `tier` as this device number. Close it after this one. */
+  attachTier(device: number, tier: NativeDevice): void
+  /** Reads a whole table. Given an id, it rebuilds what it can read as a table with that id. */
+  examine(table: Table, rebuildAs?: number): Promise<Findings>
+  /** Cleaning: appends a range of one zone to another. */
+  copy(from: Extent, to: Extent): Promise<void>
+  /** Makes appends to these zones, and all resets, durable. */
+  sync(zones: readonly number[]): Promise<void>
+  manage(command: ZoneCommand, zone: number): Promise<void>
+  /** Bytes appended since opening, indexed by IoClass. */
+  bytesWritten(): Float64Array
+  /** These two need a fault plan. */
+  faultProgress(): { calls: number; struckZone?: number }
+  cutPower(): { zone: number; bytes: Buffer }[]
+  /** Waits for running calls, ends the threads, and frees the lock and any store on the device. */
+  close(): void
+}
+
+export interface RingFile {
+  readonly path: string
+  /** Others can write there, so a ring counts only if it is ours. */
+  readonly inSharedDirectory: boolean
+}
