@@ -74,12 +74,19 @@ export interface NativeStore {
   changedLater(ranges: readonly KeyRange[], sequence: number): Promise<boolean>
   /** Waits until all writes so far survive the process or, if `durable`, a power cut. */
   awaitLog(durable: boolean): Promise<void>
+  /** Wipes released records from the ring, and finishes the log's zone so that it can be reset. */
+  scrubLog(): Promise<void>
+  /** Rejects unless all of the log is durable. Either way, only `dropLog` may follow. */
+  stopLog(): Promise<void>
+  dropLog(): void
   addLogZone(zone: number): void
   /** Says that all before `position` is durable in tables. */
   releaseLog(position: number): void
   /** Where replay from `position` can start, counted through the log's zones laid end to end. */
   locateLog(position: number): number
   logPosition(): number
+  /** How far the log has written, counted as `locateLog` does. */
+  logAddress(): number
   /** Of the last write. */
   sequence(): number
   /** Starts a new memtable. */
@@ -123,6 +130,7 @@ export interface NativeStore {
   /** Before the first read. It serves the devices from `firstServed` on. */
   openFlashCache(device: NativeDevice, owner: number, firstServed: number): Promise<void>
   flushFlashCache(): Promise<void>
+  clearFlashCache(): Promise<void>
   readStats(): NativeReadStats
 }
 
@@ -179,6 +187,7 @@ interface Addon {
   ) => NativeCursor
   Merge: new (device: NativeDevice, order: NativeMergeOrder) => NativeMerge
   crc32c(data: Uint8Array, seed: number): number
+  now(): number
 }
 
 function load(): Addon {

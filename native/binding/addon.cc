@@ -1,6 +1,7 @@
 #include <napi.h>
 
 #include "base/crc32c.h"
+#include "base/entry.h"
 #include "binding/classes.h"
 #include "binding/js_values.h"
 
@@ -12,6 +13,10 @@ Napi::Value Checksum(const Napi::CallbackInfo& arguments) {
   return Napi::Number::New(arguments.Env(), zone_level::Crc32c({data.data(), data.size()}, seed));
 }
 
+Napi::Value Now(const Napi::CallbackInfo& arguments) {
+  return Napi::Number::New(arguments.Env(), static_cast<double>(zone_level::Now()));
+}
+
 Napi::Object Initialize(Napi::Env env, Napi::Object exports) {
   exports["Device"] = zone_level::DefineDevice(env);
   exports["Store"] = zone_level::DefineStore(env);
@@ -21,6 +26,7 @@ Napi::Object Initialize(Napi::Env env, Napi::Object exports) {
   exports["Member"] = zone_level::DefineMember(env);
   exports["Volume"] = zone_level::DefineVolume(env);
   exports["crc32c"] = Napi::Function::New<Checksum>(env);
+  exports["now"] = Napi::Function::New<Now>(env);
   return exports;
 }
 

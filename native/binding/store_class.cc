@@ -100,14 +100,20 @@ class JsStore {
   Napi::Value AwaitLog(Arguments arguments) {
     LogWriter& log = store().log();
     const bool durable = ToBoolean(arguments[0]);
-    Mailbox& mailbox = session_->mailbox;
-    const Mailbox::Pending pending = mailbox.Promise();
-    log.Await(durable, [&mailbox, ticket = pending.ticket](const std::exception_ptr& failure) {
-      failure ? mailbox.Reject(ticket, failure) : mailbox.Resolve(ticket);
-    });
-    return pending.promise;
+    return PromiseOf([&](LogWriter::Callback done) { log.Await(durable, std::move(done)); });
   }
 
+  Napi::Value ScrubLog(Arguments /*arguments*/) {
+    LogWriter& log = store().log();
+    return PromiseOf([&](LogWriter::Callback done) { log.Scrub(std::move(done)); });
+  }
+
+  Napi::Value StopLog(Arguments /*arguments*/) {
+    LogWriter& log = store().log();
+    return PromiseOf([&](LogWriter::Callback done) { log.Stop(std::move(done)); });
+  }
+
+  void DropLog(Arguments /*arguments*/) { store().DropLog(); }
   void AddLogZone(Arguments arguments) { store().log().AddZone(ToUint32(arguments[0])); }
   void ReleaseLog(Arguments arguments) { store().log().Release(ToInteger(arguments[0])); }
   Napi::Value LocateLog(Arguments arguments) {
@@ -115,6 +121,9 @@ class JsStore {
   }
   Napi::Value LogPosition(Arguments arguments) {
     return FromInteger(arguments.Env(), store().log().end_position());
+  }
+  Napi::Value LogAddress(Arguments arguments) {
+    return FromInteger(arguments.Env(), store().log().end_address());
   }
   Napi::Value LastSequence(Arguments arguments) {
     return FromInteger(arguments.Env(), store().sequence());
@@ -195,6 +204,12 @@ class JsStore {
   Napi::Value FlushFlashCache(Arguments /*arguments*/) {
     return session_->Run(session_->commands, [cache = session_->flash_cache.get()] {
       if (cache != nullptr) cache->Flush();
+    });
+  }
+
+  Napi::Value ClearFlashCache(Arguments /*arguments*/) {
+    return session_->Run(session_->commands, [cache = session_->flash_cache.get()] {
+      if (cache != nullptr) cache->Clear();
     });
   }
 
@@ -291,6 +306,17 @@ class JsStore {
  private:
   Store& store() { return session_->store(); }
 
+  // Settles when the callback that `start` is given is called, on any thread.
+  template <typename Start>
+  Napi::Value PromiseOf(Start start) {
+    Mailbox& mailbox = session_->mailbox;
+    const Mailbox::Pending pending = mailbox.Promise();
+    start([&mailbox, ticket = pending.ticket](const std::exception_ptr& failure) {
+      failure ? mailbox.Reject(ticket, failure) : mailbox.Resolve(ticket);
+    });
+    return pending.promise;
+  }
+
   const Session::Handle session_;
 };
 
@@ -314,7 +340,12 @@ Napi::Value DefineStore(Napi::Env env) {
                            Class::Method<&JsStore::Prefetch>("prefetch"),
                            Class::Method<&JsStore::OpenFlashCache>("openFlashCache"),
                            Class::Method<&JsStore::FlushFlashCache>("flushFlashCache"),
+                           Class::Method<&JsStore::ClearFlashCache>("clearFlashCache"),
                            Class::Method<&JsStore::AwaitLog>("awaitLog"),
+                           Class::Method<&JsStore::ScrubLog>("scrubLog"),
+                           Class::Method<&JsStore::StopLog>("stopLog"),
+                           Class::Method<&JsStore::DropLog>("dropLog"),
+                           Class::Method<&JsStore::LogAddress>("logAddress"),
                            Class::Method<&JsStore::AddLogZone>("addLogZone"),
                            Class::Method<&JsStore::ReleaseLog>("releaseLog"),
                            Class::Method<&JsStore::LocateLog>("locateLog"),

@@ -191,6 +191,21 @@ void FlashCache::Flush() {
   }
 }
 
+void FlashCache::Clear() {
+  const std::lock_guard writing(write_mutex_);
+  std::unique_lock lock(mutex_);
+  admitted_.clear();
+  oldest_ = next_ = RoundUp(next_, capacity_);
+  lock.unlock();
+  const std::vector<ZoneReport> reports = device_.Report();
+  for (const ZoneId zone : zones_) {
+    if (zone < reports.size() && reports[zone].written > 0) {
+      device_.Manage(ZoneCommand::kReset, zone);
+    }
+  }
+  device_.Sync({});
+}
+
 void FlashCache::Write(const Segment& segment) {
   const size_t head_size = sizeof(SegmentHeader) + segment.directory.size();
   const size_t size = RoundUp(head_size + segment.copies.size(), device_.geometry().block_size);

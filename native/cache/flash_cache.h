@@ -41,6 +41,8 @@ class FlashCache {
   void NoteMiss(const Key& key, Bytes block, bool admissible);
   // Writes what has been admitted.
   void Flush();
+  // Erases every copy. Unlike the others, it throws if the device fails.
+  void Clear();
   Stats stats();
 
  private:

@@ -2,7 +2,10 @@
 
 #include <algorithm>
 #include <iterator>
+#include <string>
 #include <utility>
+
+#include "base/error.h"
 
 namespace zone_level {
 namespace {
@@ -18,30 +21,45 @@ LogWriter::LogWriter(ZonedDevice& device, TaskQueue& pool, Options options)
     : device_(device),
       pool_(pool),
       options_(std::move(options)),
-      ring_(options_.ring, options_.id) {}
+      ring_(options_.ring, options_.id) {
+  timer_target_->writer = this;
+}
+
+LogWriter::~LogWriter() {
+  const std::lock_guard lock(timer_target_->mutex);
+  timer_target_->writer = nullptr;
+}
 
 bool LogWriter::Append(Sequence first_sequence, Bytes batch,
                        const std::shared_ptr<const void>& owner) {
-  const Lock lock(mutex_);
-  ThrowIfFailed();
+  Lock lock(mutex_);
   RecordHeader header{0, static_cast<uint32_t>(batch.size()), first_sequence};
   header.checksum = header.ComputeChecksum(options_.id, end_, batch);
 
   const uint64_t end = end_ + sizeof header + batch.size();
+  const uint64_t start = std::exchange(end_, end);
+  if (failure_) return false;
   const bool fits = backlog_.empty() && end - written_ <= Ring::kSize;
-  if (fits) {
-    ring_.Write(end_, header.bytes());
-    ring_.Write(end_ + sizeof header, batch);
-    in_ring_ = end;
+  if (!fits) {
+    backlog_.push_back({start, header, batch, owner});
   } else {
-    backlog_.push_back({end_, header, batch, owner});
+    try {
+      ring_.Write(start, header.bytes());
+      ring_.Write(start + sizeof header, batch);
+      in_ring_ = end;
+    } catch (const Error&) {
+      Fail(lock);
+      return false;
+    }
   }
-  end_ = end;
 
   if (end_ - written_ >= kDrainThreshold && !zones_.empty()) StartDrain();
   if (!timer_set_) {
     sync_due_ = WorkerPool::Clock::now() + options_.sync_interval;
-    pool_.PostAt(sync_due_, [this] { OnInterval(); });
+    pool_.PostAt(sync_due_, [target = timer_target_] {
+      const std::lock_guard lock(target->mutex);
+      if (target->writer != nullptr) target->writer->OnInterval();
+    });
     timer_set_ = true;
   }
   return fits;
@@ -74,6 +92,41 @@ void LogWriter::Release(uint64_t position) {
   if (released_ > durable_) StartDrain();
 }
 
+void LogWriter::Scrub(Callback callback) {
+  Lock lock(mutex_);
+  if (failure_) {
+    lock.unlock();
+    return callback(failure_);
+  }
+  on_scrubbed_ = std::move(callback);
+  StartDrain();
+}
+
+void LogWriter::Stop(Callback callback) {
+  Lock lock(mutex_);
+  sync_target_ = end_;
+  StartDrain();
+  stopping_ = true;
+  on_stopped_ = std::move(callback);
+  if (drains_ == 0) FinishStopping(lock);
+}
+
+// The last callback may destroy the writer.
+void LogWriter::FinishStopping(Lock& lock) {
+  std::exception_ptr error = failure_;
+  if (!error) {
+    error = std::make_exception_ptr(
+        Error(ErrorCode::kNoSpace, "The log was stopped before it had a zone for its last writes"));
+  }
+  std::vector<Callback> refused;
+  for (Waiter& waiter : std::exchange(waiters_, {})) refused.push_back(std::move(waiter.callback));
+  const Callback on_stopped = std::move(on_stopped_);
+  const bool is_durable = std::max(durable_, released_) == end_;
+  lock.unlock();
+  for (const Callback& callback : refused) callback(error);
+  on_stopped(is_durable ? nullptr : error);
+}
+
 uint64_t LogWriter::end_position() {
   const Lock lock(mutex_);
   return end_;
@@ -87,6 +140,7 @@ uint64_t LogWriter::end_address() {
 void LogWriter::OnInterval() {
   const Lock lock(mutex_);
   timer_set_ = false;
+  if (stopping_) return;
   RequestIntervalSync();
   StartDrain();
 }
@@ -100,7 +154,7 @@ void LogWriter::RequestIntervalSync() {
 }
 
 void LogWriter::StartDrain() {
-  if (drains_ > static_cast<int>(syncing_) || failure_) return;
+  if (drains_ > static_cast<int>(syncing_) || failure_ || stopping_) return;
   pool_.Post([this] { Drain(); });
   ++drains_;
 }
@@ -115,22 +169,60 @@ void LogWriter::Drain() {
       // The frame that is being written still reads the ring.
       if (!writing_) SkipReleased();
       RefillRing();
-    } while (NotifyWaiters(lock) || (!failure_ && (SyncZones(lock) || WriteFrame(lock))));
-    --drains_;
+    } while (NotifyWaiters(lock) ||
+             (!failure_ && (ScrubIfWanted(lock) || SyncZones(lock) || WriteFrame(lock))));
   } catch (...) {
     Fail(lock);
   }
+  if (--drains_ == 0 && stopping_) FinishStopping(lock);
 }
 
+// Takes the exception that is being handled, and returns with the lock held.
 void LogWriter::Fail(Lock& lock) {
   if (!lock.owns_lock()) lock.lock();
   if (failure_) return;
   failure_ = std::current_exception();
   failed_.store(true, std::memory_order_release);
   backlog_.clear();
-  NotifyWaiters(lock);
+  const Callback on_scrubbed = std::exchange(on_scrubbed_, nullptr);
+  // The owner hears first, so that it refuses new writes by the time that a waiter is told.
   lock.unlock();
-  options_.on_failure(std::current_exception());
+  options_.on_failure(failure_);
+  if (on_scrubbed) on_scrubbed(failure_);
+  lock.lock();
+  NotifyWaiters(lock);
+}
+
+bool LogWriter::ScrubIfWanted(Lock& lock) {
+  if (!on_scrubbed_ || writing_ || syncing_) return false;
+  const std::string zeros(written_ + Ring::kSize - in_ring_, '\0');
+  ring_.Write(in_ring_, zeros);
+
+  const uint64_t capacity = device_.geometry().zone_capacity;
+  if (address_ % capacity != 0) {
+    const ZoneId zone = zones_.front();
+    writing_ = true;
+    lock.unlock();
+    device_.Manage(ZoneCommand::kFinish, zone);
+    lock.lock();
+    writing_ = false;
+    address_ = RoundUp(address_, capacity);
+    zones_.pop_front();
+    RequestZoneIfLow();
+  }
+  const Callback on_scrubbed = std::exchange(on_scrubbed_, nullptr);
+  lock.unlock();
+  if (on_scrubbed) on_scrubbed(nullptr);
+  lock.lock();
+  return true;
+}
+
+void LogWriter::RequestZoneIfLow() {
+  const uint64_t capacity = device_.geometry().zone_capacity;
+  const bool last_zone_half_full = zones_.size() == 1 && address_ % capacity >= capacity / 2;
+  if (zone_wanted_ || !(zones_.empty() || last_zone_half_full)) return;
+  zone_wanted_ = true;
+  options_.on_zone_wanted();
 }
 
 void LogWriter::SkipReleased() {
@@ -193,12 +285,7 @@ bool LogWriter::WriteFrame(Lock& lock) {
   address_ += size;
   if (unsynced_zones_.empty() || unsynced_zones_.back() != zone) unsynced_zones_.push_back(zone);
   if (offset + size == geometry.zone_capacity) zones_.pop_front();
-  const bool last_zone_half_full =
-      zones_.size() == 1 && address_ % geometry.zone_capacity >= geometry.zone_capacity / 2;
-  if (!zone_wanted_ && (zones_.empty() || last_zone_half_full)) {
-    zone_wanted_ = true;
-    options_.on_zone_wanted();
-  }
+  RequestZoneIfLow();
   return true;
 }
 

@@ -36,12 +36,15 @@ class LogWriter {
     Callback on_failure;
   };
 
-  // Stop `pool` before destroying the writer. If it runs two tasks at once, the next frame is
-  // written while the last is being synced.
+  // Before destroying the writer, stop `pool` or wait for Stop to call back. If `pool` runs two
+  // tasks at once, the next frame is written while the last is being synced.
   LogWriter(ZonedDevice& device, TaskQueue& pool, Options options);
+  LogWriter(const LogWriter&) = delete;
+  LogWriter& operator=(const LogWriter&) = delete;
+  ~LogWriter();
 
   // Returns whether the record is in the ring, where it survives the process. If not, Await tells
-  // when it is, and until then `owner` keeps `batch` alive.
+  // when it is, or why it never will be, and until then `owner` keeps `batch` alive.
   bool Append(Sequence first_sequence, Bytes batch, const std::shared_ptr<const void>& owner);
 
   // Throws the failure that ended the log, if there was one.
@@ -60,6 +63,14 @@ class LogWriter {
   uint64_t Locate(uint64_t position);
   // Says that all before `position` is durable in tables, so what is left of it needs no writing.
   void Release(uint64_t position);
+
+  // Leaves no released record where later ones go: wipes them from the ring, and finishes the zone
+  // that is being written, so that it can be reset. One call at a time.
+  void Scrub(Callback callback);
+
+  // Makes durable what fits in the zones that it has, fails every other wait, and lets go of the
+  // pool. The callback gets null if all that was appended is durable. Nothing may be called after.
+  void Stop(Callback callback);
 
   uint64_t end_position();
   uint64_t end_address();
@@ -80,11 +91,19 @@ class LogWriter {
     uint64_t position;
     uint64_t address;
   };
+  // Lets the interval's timer outlive the writer.
+  struct TimerTarget {
+    std::mutex mutex;
+    LogWriter* writer = nullptr;
+  };
   using Lock = std::unique_lock<std::mutex>;
 
   void StartDrain();
   void Drain();
   void Fail(Lock& lock);
+  void FinishStopping(Lock& lock);
+  bool ScrubIfWanted(Lock& lock);
+  void RequestZoneIfLow();
   void SkipReleased();
   void RefillRing();
   bool WriteFrame(Lock& lock);
@@ -96,6 +115,7 @@ class LogWriter {
   ZonedDevice& device_;
   TaskQueue& pool_;
   const Options options_;
+  const std::shared_ptr<TimerTarget> timer_target_ = std::make_shared<TimerTarget>();
   Ring ring_;
   PageBuffer frame_;                 // For the Drain that is writing.
   std::atomic<bool> failed_{false};  // Set after failure_, which then never changes.
@@ -115,12 +135,15 @@ class LogWriter {
   std::vector<ZoneId> unsynced_zones_;
   std::deque<Mark> marks_;
   std::exception_ptr failure_;
+  Callback on_scrubbed_;
+  Callback on_stopped_;
   WorkerPool::Clock::time_point sync_due_;
   // Drains that were posted and have not ended. Each is in one of the two calls, or soon looks
   // for work.
   int drains_ = 0;
   bool writing_ = false;
   bool syncing_ = false;
+  bool stopping_ = false;
   bool timer_set_ = false;
   bool zone_wanted_ = true;
 };

@@ -41,12 +41,16 @@ LogWriter& Store::log() {
 
 bool Store::Write(Bytes batch, bool logged) {
   if (batch.empty()) ThrowInvalidArgument("A batch cannot be empty");
+  if (!logged) {
+    Apply(batch);
+    return true;
+  }
   LogWriter& writer = log();
   // Before the memtable has it, or readers would see a write that was refused.
   writer.ThrowIfFailed();
   const Sequence first_sequence = sequence_ + 1;
   const Bytes copy = Apply(batch);
-  return !logged || writer.Append(first_sequence, copy, memtable_owner_);
+  return writer.Append(first_sequence, copy, memtable_owner_);
 }
 
 Bytes Store::Apply(Bytes batch) {

@@ -48,6 +48,8 @@ class Store {
   // Applies what an earlier log holds beyond the tables.
   Replayed Replay(const LogSource& source);
   void StartLog(TaskQueue& pool, LogWriter::Options options);
+  // Frees a log that has stopped, so that another can start.
+  void DropLog() { log_.reset(); }
 
   // Applies a packed batch and, if `logged`, logs it. Returns as LogWriter::Append does.
   bool Write(Bytes batch, bool logged = true);
@@ -73,7 +75,7 @@ class Store {
   size_t memtable_size() const { return memtable_->memory_used(); }
   TableContext& context() { return context_; }
   RangeDeletes& range_deletes() { return range_deletes_; }
-  // Throws before StartLog.
+  // Throws unless there is one.
   LogWriter& log();
 
  private:

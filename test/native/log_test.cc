@@ -248,5 +248,48 @@ TEST_CASE_FIXTURE(LogFixture, "a failed write fails waiters and later appends, a
   CHECK(Replay() == Slice(0, 1));
 }
 
+template <typename Call>
+std::exception_ptr Outcome(Call call) {
+  const auto promise = std::make_shared<std::promise<std::exception_ptr>>();
+  call([promise](const std::exception_ptr& error) { promise->set_value(error); });
+  return promise->get_future().get();
+}
+
+TEST_CASE("a log that is stopped makes its tail durable") {
+  LogFixture log;
+  log.AddZones(1);
+  log.Append(100);
+  CHECK(!Outcome([&](auto done) { log.writer.Stop(done); }));
+  log.CutPower();
+  CHECK(log.Replay() == log.batches);
+}
+
+TEST_CASE("a log that is stopped without a zone says so, and ends its waits") {
+  LogFixture log;
+  log.Append(100);
+  auto waiting = log.Await(true);
+  CHECK(Outcome([&](auto done) { log.writer.Stop(done); }));
+  CHECK_THROWS(waiting.get());
+}
+
+TEST_CASE("a scrub leaves released records in neither the ring nor the zone that goes on") {
+  LogFixture log;
+  log.AddZones(2);
+  log.AppendSynced(3);
+  const uint64_t released = log.writer.end_position();
+  log.writer.Release(released);
+  log.Append(100);
+  CHECK(!Outcome([&](auto done) { log.writer.Scrub(done); }));
+  log.AppendSynced(1);
+
+  Buffer ring;
+  Ring::Recover(log.ring, 0, ring);
+  CHECK(ring.view().find(log.batches[2]) == Bytes::npos);
+  CHECK(ring.view().find(log.batches[3]) != Bytes::npos);
+  CHECK(log.writer.Locate(released) == LogFixture::kCapacity);
+  log.CutPower();
+  CHECK(log.Replay(released, LogFixture::kCapacity) == Batches{log.batches[3], log.batches[4]});
+}
+
 }  // namespace
 }  // namespace zone_level

@@ -20,8 +20,10 @@ class MemoryDevice final : public ZonedDevice {
 
   const Geometry& geometry() const override { return geometry_; }
   std::vector<ZoneReport> Report() override { ThrowInvalidArgument("Not modelled"); }
-  void Manage(ZoneCommand /*command*/, ZoneId /*zone*/) override {
-    ThrowInvalidArgument("Not modelled");
+  void Manage(ZoneCommand command, ZoneId zone) override {
+    if (command != ZoneCommand::kFinish) ThrowInvalidArgument("Not modelled");
+    const std::lock_guard lock(mutex_);
+    zones[zone].resize(geometry_.zone_capacity);
   }
 
   void Append(ZoneId zone, uint64_t offset, Bytes data, IoClass /*io_class*/) override {
