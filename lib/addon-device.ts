@@ -101,6 +101,19 @@ export interface NativeDevice {
   /** Makes appends to these zones, and all resets, durable. */
   sync(zones: readonly number[]): Promise<void>
   manage(command: ZoneCommand, zone: number): Promise<void>
+  /** These two are described in `Device`. */
+  dropCache(zones: readonly number[]): Promise<void>
+  reserveDisk(bytes: number): Promise<void>
+  /** These five reach the directory that `openEmulator` opened, wherever it is now. See directory.h. */
+  freeDisk(): Promise<number>
+  listFiles(): Promise<string[]>
+  readFile(name: string, offset: number, length: number): Promise<Buffer | undefined>
+  writeFile(name: string, contents: Uint8Array): Promise<void>
+  removeFile(name: string): Promise<void>
+  /** Bytes left on the file system of `path`; Infinity if it states no size. Needs no open device. */
+  freeDiskAt(path: string): Promise<number>
+  /** Closes half the zone files that all stores of the process keep open. False if they keep none. */
+  closeCachedFiles(): Promise<boolean>
   /** Bytes appended since opening, indexed by IoClass. */
   bytesWritten(): Float64Array
   /** These two need a fault plan. */

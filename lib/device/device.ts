@@ -38,4 +38,18 @@ export interface Device {
   freeDisk(): Promise<number>
   /** Where the ring of the log called `logName` lives. */
   ringFile(logName: string): RingFile
+  /** Removes that log's ring wherever it lies, if it has one. */
+  removeRing(logName: string): Promise<void>
+  /** Whether an emulator holds the ring of any log. False for a kernel device. */
+  hasRing(): Promise<boolean>
+  /**
+   * Has later reads of these zones show what the disk holds. A failed sync leaves pages in the cache
+   * that count as written and are not. Does nothing unless this is a writable emulator.
+   */
+  dropCache(zones: readonly number[]): Promise<void>
+  /**
+   * Keeps this many bytes of the disk allocated, also while the store is closed; 0 gives them back.
+   * If it rejects, the reserve is as it was. Does nothing unless this is a writable emulator.
+   */
+  reserveDisk(bytes: number): Promise<void>
 }

@@ -16,9 +16,11 @@ import { withNative } from './native-device.js'
 import { explainFailure } from './open-errors.js'
 
 export const RING_FILE = 'ring'
+/** See locked_directory.h. */
+const LOCK_FILE = 'lock'
 export const ZONE_FILE = /^zone-\d{6,7}$/
 /** A directory with nothing but these is as good as empty. */
-const HARMLESS_FILES = [GEOMETRY_DRAFT, 'lost+found']
+const HARMLESS_FILES = [GEOMETRY_DRAFT, LOCK_FILE, 'lost+found']
 
 type Contents =
   { kind: 'nothing' } | { kind: 'store'; geometry: Geometry } | { kind: 'damaged'; problem: string }
@@ -98,7 +100,7 @@ function foreignDirectory(directory: string, names: string[]): StoreError {
 /** The geometry goes last, so that an interrupted removal leaves a directory known to be ours. */
 async function removeOurFiles(directory: string): Promise<void> {
   const zoneFiles = (await listDirectory(directory)).filter((name) => ZONE_FILE.test(name))
-  for (const name of [RING_FILE, ...zoneFiles, GEOMETRY_DRAFT, GEOMETRY_FILE]) {
+  for (const name of [RING_FILE, ...zoneFiles, GEOMETRY_DRAFT, GEOMETRY_FILE, LOCK_FILE]) {
     await unlessMissing(unlink(join(directory, name)))
   }
 }

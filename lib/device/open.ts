@@ -1,4 +1,4 @@
-import { statfs } from 'node:fs/promises'
+import { stat, unlink } from 'node:fs/promises'
 import { dirname, join, resolve } from 'node:path'
 import { isDeepStrictEqual } from 'node:util'
 import { Access, type NativeDevice } from '../addon.js'
@@ -8,7 +8,7 @@ import type { Device, EmulatorOptions, Wrappers } from './device.js'
 import { createEmulator, findGeometry, makeDirectory, RING_FILE } from './emulator-directory.js'
 import { checkEmulatorOptions, checkOptionsMatch, emulatorGeometry } from './emulator-options.js'
 import { kindOfLocation, unlessMissing } from './location.js'
-import { openNative, reportZones } from './native-device.js'
+import { openNative, reportZones, withNative } from './native-device.js'
 import { doesNotExist, explainFailure } from './open-errors.js'
 
 export interface OpenDeviceOptions {
@@ -63,6 +63,11 @@ export async function kernelDevice(
     report: () => reportZones(native),
     freeDisk: async () => Infinity,
     ringFile: (logName) => ({ path: `/dev/shm/zone-level-${logName}`, inSharedDirectory: true }),
+    // There, the name may since have been taken by another user.
+    removeRing: (logName) => unlink(`/dev/shm/zone-level-${logName}`).catch(() => {}),
+    hasRing: async () => false,
+    dropCache: async () => {},
+    reserveDisk: async () => {},
   }
 }
 
@@ -99,17 +104,20 @@ async function openEmulator(
       geometry,
       native,
       report: () => reportZones(native),
-      freeDisk: () => freeDiskAt(directory),
+      freeDisk: async () => native.freeDisk(),
       ringFile: () => ({ path: join(directory, RING_FILE), inSharedDirectory: false }),
+      removeRing: async () => native.removeFile(RING_FILE),
+      hasRing: async () => (await native.listFiles()).includes(RING_FILE),
+      dropCache: async (zones) => native.dropCache(zones),
+      reserveDisk: async (bytes) => native.reserveDisk(bytes),
     }
   }, options.wrappers)
 }
 
 /** Of the file system that holds `path`, or that will. One that states no size has no limit. */
 async function freeDiskAt(path: string): Promise<number> {
-  const status = await unlessMissing(statfs(path))
-  if (!status) return freeDiskAt(dirname(path))
-  return status.blocks > 0 ? status.bavail * status.bsize : Infinity
+  if (!(await unlessMissing(stat(path)))) return freeDiskAt(dirname(path))
+  return withNative((native) => native.freeDiskAt(path))
 }
 
 function accessOf({ readOnly }: OpenDeviceOptions): Access {

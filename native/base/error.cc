@@ -4,12 +4,29 @@
 #include <system_error>
 
 namespace zone_level {
+namespace {
+
+const char* RemedyFor(int system_error) {
+  switch (system_error) {
+    case ENOSPC:
+      return ". Free some disk space.";
+    case EDQUOT:
+      return ". Free some disk space, or raise the quota.";
+    case EMFILE:
+    case ENFILE:
+      return ". Close some files, or raise the limit (`ulimit -n`).";
+    default:
+      return "";
+  }
+}
+
+}  // namespace
 
 void ThrowSystemError(const std::string& action, int system_error) {
   const bool full = system_error == ENOSPC || system_error == EDQUOT;
   throw Error(full ? ErrorCode::kNoSpace : ErrorCode::kIo,
               "Could not " + action + ": " + std::generic_category().message(system_error) +
-                  (full ? ". Free some disk space, then reopen the store." : ""),
+                  RemedyFor(system_error),
               system_error);
 }
 

@@ -22,6 +22,8 @@ class FileDescriptor {
 
   bool valid() const { return descriptor_ >= 0; }
   int get() const { return descriptor_; }
+  // For when something else has taken over the closing.
+  void Release() { descriptor_ = -1; }
 
  private:
   int descriptor_;

@@ -1,4 +1,6 @@
+#include <limits>
 #include <memory>
+#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
@@ -7,6 +9,8 @@
 #include "binding/classes.h"
 #include "binding/js_class.h"
 #include "binding/model_values.h"
+#include "device/descriptor_cache.h"
+#include "device/directory.h"
 #include "device/faulty_device.h"
 #include "device/open_device.h"
 #include "jobs/copy_job.h"
@@ -74,6 +78,13 @@ Napi::Value FromFindings(Napi::Env env, const Findings& findings) {
   return object;
 }
 
+std::string ToPath(Napi::Value value) { return value.As<Napi::String>().Utf8Value(); }
+
+Napi::Value FromFreeBytes(Napi::Env env, std::optional<uint64_t> bytes) {
+  return Napi::Number::New(
+      env, bytes ? static_cast<double>(*bytes) : std::numeric_limits<double>::infinity());
+}
+
 class JsDevice {
  public:
   explicit JsDevice(Arguments arguments)
@@ -85,7 +96,7 @@ class JsDevice {
   const Session::Handle& session() const { return session_; }
 
   Napi::Value OpenEmulator(Arguments arguments) {
-    return Open([directory = arguments[0].As<Napi::String>().Utf8Value(),
+    return Open([directory = ToPath(arguments[0]),
                  geometry = ToGeometry(arguments[1].As<Napi::Object>()),
                  access = ToEnum(arguments[2], Access::kInspect), files = ToUint32(arguments[3])] {
       return OpenEmulatedDevice(directory, geometry, access, files);
@@ -93,8 +104,7 @@ class JsDevice {
   }
 
   Napi::Value OpenKernel(Arguments arguments) {
-    return Open([path = arguments[0].As<Napi::String>().Utf8Value(),
-                 access = ToEnum(arguments[1], Access::kInspect)] {
+    return Open([path = ToPath(arguments[0]), access = ToEnum(arguments[1], Access::kInspect)] {
       return OpenKernelDevice(path, access);
     });
   }
@@ -165,6 +175,71 @@ class JsDevice {
          zone = ToUint32(arguments[1])] { device.Manage(command, zone); });
   }
 
+  Napi::Value DropCache(Arguments arguments) {
+    return session_->Run(session_->commands,
+                         [&device = *session_->device(), zones = ToVector(arguments[0], ToUint32)] {
+                           device.DropCache(zones);
+                         });
+  }
+
+  Napi::Value ReserveDisk(Arguments arguments) {
+    return session_->Run(session_->commands,
+                         [&device = *session_->device(), bytes = ToInteger(arguments[0])] {
+                           device.ReserveDisk(bytes);
+                         });
+  }
+
+  Napi::Value FreeDisk(Arguments /*arguments*/) {
+    return session_->Run(
+        session_->commands, [&directory = directory()] { return directory.FreeBytes(); },
+        FromFreeBytes);
+  }
+
+  Napi::Value FreeDiskAt(Arguments arguments) {
+    return session_->Run(
+        session_->commands, [path = ToPath(arguments[0])] { return FreeBytesAt(path); },
+        FromFreeBytes);
+  }
+
+  Napi::Value ListFiles(Arguments /*arguments*/) {
+    return session_->Run(
+        session_->commands, [&directory = directory()] { return directory.List(); },
+        [](Napi::Env env, const std::vector<std::string>& names) {
+          return FromVector(env, names, [](Napi::Env env, const std::string& name) {
+            return Napi::String::New(env, name);
+          });
+        });
+  }
+
+  Napi::Value ReadFile(Arguments arguments) {
+    return session_->Run(
+        session_->commands,
+        [&directory = directory(), name = ToPath(arguments[0]), offset = ToInteger(arguments[1]),
+         length = ToUint32(arguments[2])] { return directory.ReadFile(name, offset, length); },
+        [](Napi::Env env, const std::optional<std::string>& contents) {
+          return contents ? FromBytes(env, *contents) : env.Undefined();
+        });
+  }
+
+  Napi::Value WriteFile(Arguments arguments) {
+    const std::span<char> given = ToSpan(arguments[1]);
+    return session_->Run(session_->commands, [&directory = directory(), name = ToPath(arguments[0]),
+                                              contents = std::string(given.data(), given.size())] {
+      directory.WriteFile(name, contents);
+    });
+  }
+
+  Napi::Value RemoveFile(Arguments arguments) {
+    return session_->Run(
+        session_->commands,
+        [&directory = directory(), name = ToPath(arguments[0])] { directory.Remove(name); });
+  }
+
+  Napi::Value CloseCachedFiles(Arguments /*arguments*/) {
+    return session_->Run(session_->commands, DescriptorCache::Shed,
+                         [](Napi::Env env, bool any) { return Napi::Boolean::New(env, any); });
+  }
+
   Napi::Value BytesWritten(Arguments arguments) {
     std::vector<double> bytes(kIoClassCount);
     for (size_t i = 0; i < kIoClassCount; ++i) {
@@ -212,6 +287,13 @@ class JsDevice {
                          });
   }
 
+  // It lasts as long as the device.
+  const Directory& directory() {
+    const std::shared_ptr<const Directory> directory = session_->device()->directory();
+    if (!directory) ThrowInvalidArgument("The device has no directory");
+    return *directory;
+  }
+
   FaultyDevice& faulty() {
     if (!session_->device() || *faulty_ == nullptr) ThrowInvalidArgument("No faults are planned");
     return **faulty_;
@@ -245,6 +327,15 @@ Napi::Value DefineDevice(Napi::Env env) {
                            Class::Method<&JsDevice::CutPower>("cutPower"),
                            Class::Method<&JsDevice::Sync>("sync"),
                            Class::Method<&JsDevice::Manage>("manage"),
+                           Class::Method<&JsDevice::DropCache>("dropCache"),
+                           Class::Method<&JsDevice::ReserveDisk>("reserveDisk"),
+                           Class::Method<&JsDevice::FreeDisk>("freeDisk"),
+                           Class::Method<&JsDevice::FreeDiskAt>("freeDiskAt"),
+                           Class::Method<&JsDevice::ListFiles>("listFiles"),
+                           Class::Method<&JsDevice::ReadFile>("readFile"),
+                           Class::Method<&JsDevice::WriteFile>("writeFile"),
+                           Class::Method<&JsDevice::RemoveFile>("removeFile"),
+                           Class::Method<&JsDevice::CloseCachedFiles>("closeCachedFiles"),
                            Class::Method<&JsDevice::BytesWritten>("bytesWritten"),
                            Class::Method<&JsDevice::Close>("close"),
                        });

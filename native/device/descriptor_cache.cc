@@ -1,8 +1,55 @@
 #include "device/descriptor_cache.h"
 
+#include <fcntl.h>
+#include <sys/resource.h>
+
+#include <algorithm>
+#include <cerrno>
 #include <utility>
 
 namespace zone_level {
+namespace {
+
+// The rest is for the program's own files and sockets. LevelDB takes the same share.
+constexpr size_t kShareOfLimit = 5;
+
+struct AllCaches {
+  std::atomic<size_t> files = 0;
+  std::mutex mutex;  // Guards `caches`, and is taken before the mutex of any one.
+  std::vector<DescriptorCache*> caches;
+};
+
+// Never destroyed: other threads may still have stores open while the process exits.
+AllCaches& All() {
+  static auto* const all = new AllCaches;
+  return *all;
+}
+
+// Asked each time, since the limit can change.
+size_t ProcessBudget() {
+  rlimit limit{};
+  if (::getrlimit(RLIMIT_NOFILE, &limit) != 0) return SIZE_MAX;
+  return std::max<size_t>(limit.rlim_cur / kShareOfLimit, 1);
+}
+
+}  // namespace
+
+DescriptorCache::DescriptorCache(size_t limit) : limit_(limit) {
+  const std::lock_guard lock(All().mutex);
+  All().caches.push_back(this);
+}
+
+DescriptorCache::~DescriptorCache() {
+  const std::lock_guard lock(All().mutex);
+  std::erase(All().caches, this);
+  All().files -= size_;
+}
+
+bool DescriptorCache::Shed() {
+  const size_t files = All().files;
+  TrimAll(files / 2);
+  return files > 0;
+}
 
 SharedFile DescriptorCache::Find(ZoneId zone) {
   const std::lock_guard lock(mutex_);
@@ -18,17 +65,25 @@ uint64_t DescriptorCache::epoch() {
 }
 
 void DescriptorCache::Insert(ZoneId zone, const SharedFile& file, uint64_t epoch) {
-  SharedFile evicted;  // Declared before the lock, so that it closes after.
-  const std::lock_guard lock(mutex_);
-  if (epoch != epoch_ || limit_ == 0) return;
-  if (zone >= slot_of_zone_.size()) slot_of_zone_.resize(size_t{zone} + 1, kNoSlot);
-  if (slot_of_zone_[zone] != kNoSlot) return;
+  {
+    SharedFile evicted;  // Declared before the lock, so that it closes after.
+    const std::lock_guard lock(mutex_);
+    if (epoch != epoch_ || limit_ == 0) return;
+    if (zone >= slot_of_zone_.size()) slot_of_zone_.resize(size_t{zone} + 1, kNoSlot);
+    if (slot_of_zone_[zone] != kNoSlot) return;
 
-  const uint32_t index = PickSlot();
-  Slot& slot = slots_[index];
-  if (slot.file) slot_of_zone_[slot.zone] = kNoSlot;
-  evicted = std::exchange(slot, {file, zone, true}).file;
-  slot_of_zone_[zone] = index;
+    if (size_ == limit_) evicted = Evict();
+    if (free_slots_.empty()) {
+      slots_.emplace_back();
+      free_slots_.push_back(slots_.size() - 1);
+    }
+    slot_of_zone_[zone] = free_slots_.back();
+    free_slots_.pop_back();
+    slots_[slot_of_zone_[zone]] = {file, zone, true};
+    ++size_;
+    ++All().files;
+  }
+  TrimAll(ProcessBudget());
 }
 
 void DescriptorCache::Forget(ZoneId zone) {
@@ -36,24 +91,47 @@ void DescriptorCache::Forget(ZoneId zone) {
   const std::lock_guard lock(mutex_);
   ++epoch_;
   if (zone >= slot_of_zone_.size() || slot_of_zone_[zone] == kNoSlot) return;
-  const uint32_t index = std::exchange(slot_of_zone_[zone], kNoSlot);
-  evicted = std::move(slots_[index].file);
-  free_slots_.push_back(index);
+  evicted = Vacate(slot_of_zone_[zone]);
 }
 
-uint32_t DescriptorCache::PickSlot() {
-  if (!free_slots_.empty()) {
-    const uint32_t index = free_slots_.back();
-    free_slots_.pop_back();
-    return index;
+void DescriptorCache::TrimAll(size_t files) {
+  while (All().files > files) {
+    SharedFile evicted;
+    const std::lock_guard all_lock(All().mutex);
+    const auto largest = std::ranges::max_element(
+        All().caches, {}, [](const DescriptorCache* cache) { return cache->size_.load(); });
+    if (largest == All().caches.end()) return;
+    const std::lock_guard lock((*largest)->mutex_);
+    evicted = (*largest)->Evict();
   }
-  if (slots_.size() < limit_) {
-    slots_.emplace_back();
-    return slots_.size() - 1;
-  }
+}
+
+SharedFile DescriptorCache::Evict() {
+  if (size_ == 0) return nullptr;
   while (true) {
     hand_ = (hand_ + 1) % slots_.size();
-    if (!std::exchange(slots_[hand_].used, false)) return hand_;
+    Slot& slot = slots_[hand_];
+    if (slot.file && !std::exchange(slot.used, false)) return Vacate(hand_);
+  }
+}
+
+SharedFile DescriptorCache::Vacate(uint32_t index) {
+  free_slots_.push_back(index);
+  slot_of_zone_[slots_[index].zone] = kNoSlot;
+  --size_;
+  --All().files;
+  return std::move(slots_[index].file);
+}
+
+FileDescriptor OpenFile(int directory, const std::string& path, int flags, mode_t mode) {
+  while (true) {
+    FileDescriptor file(::openat(directory, path.c_str(), flags | O_CLOEXEC, mode));
+    if (file.valid()) return file;
+    const int error = errno;
+    const bool exhausted = error == EMFILE || error == ENFILE;
+    if (error == EINTR || (exhausted && DescriptorCache::Shed())) continue;
+    errno = error;
+    return file;
   }
 }
 

@@ -1,9 +1,13 @@
 #pragma once
 
+#include <sys/types.h>
+
+#include <atomic>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
 #include <mutex>
+#include <string>
 #include <vector>
 
 #include "base/file_descriptor.h"
@@ -16,9 +20,17 @@ using SharedFile = std::shared_ptr<const FileDescriptor>;
 
 // The open files of at most `limit` zones, replaced by the clock algorithm. Thread-safe. No file is
 // opened or closed under its lock, so Find never waits for the disk.
+//
+// All caches of the process together keep to a fifth of RLIMIT_NOFILE: the largest gives way.
 class DescriptorCache {
  public:
-  explicit DescriptorCache(size_t limit) : limit_(limit) {}
+  explicit DescriptorCache(size_t limit);
+  DescriptorCache(const DescriptorCache&) = delete;
+  DescriptorCache& operator=(const DescriptorCache&) = delete;
+  ~DescriptorCache();
+
+  // Lets go of half the files that the process has cached. Returns false if it has none.
+  static bool Shed();
 
   // Null if the zone's file is not cached. Does not allocate.
   SharedFile Find(ZoneId zone);
@@ -39,15 +51,25 @@ class DescriptorCache {
   };
   static constexpr uint32_t kNoSlot = UINT32_MAX;
 
-  uint32_t PickSlot();  // Needs mutex_.
+  // Lets go of files until all caches together have at most this many.
+  static void TrimAll(size_t files);
+
+  // These need mutex_. The caller drops what they return once it has unlocked.
+  SharedFile Evict();
+  SharedFile Vacate(uint32_t index);
 
   const size_t limit_;
-  std::mutex mutex_;  // Guards the rest.
+  std::atomic<size_t> size_ = 0;  // Changes under mutex_.
+  std::mutex mutex_;              // Guards the rest.
   std::vector<Slot> slots_;
   std::vector<uint32_t> free_slots_;
   std::vector<uint32_t> slot_of_zone_;  // Up to the highest zone seen.
   uint32_t hand_ = 0;
   uint64_t epoch_ = 0;
 };
+
+// As openat(2) with O_CLOEXEC, but closes cached files if there are no descriptors left. On failure
+// the result is not valid, and errno says why.
+FileDescriptor OpenFile(int directory, const std::string& path, int flags, mode_t mode = 0);
 
 }  // namespace zone_level

@@ -9,14 +9,14 @@
 #include "base/error.h"
 
 namespace zone_level {
+namespace {
 
-DeviceLock::DeviceLock(FileDescriptor file, const std::string& path, Access access,
-                       std::chrono::milliseconds patience)
-    : file_(std::move(file)) {
+void TakeLock(int descriptor, const std::string& path, Access access,
+              std::chrono::milliseconds patience) {
   if (access == Access::kInspect) return;
   const int mode = access == Access::kReadWrite ? LOCK_EX : LOCK_SH;
   const auto deadline = std::chrono::steady_clock::now() + patience;
-  while (::flock(file_.get(), mode | LOCK_NB) != 0) {
+  while (::flock(descriptor, mode | LOCK_NB) != 0) {
     const int error = errno;
     if (error == EINTR) continue;
     if (error != EWOULDBLOCK) ThrowSystemError("lock " + path, error);
@@ -27,7 +27,20 @@ DeviceLock::DeviceLock(FileDescriptor file, const std::string& path, Access acce
   }
 }
 
+}  // namespace
+
+DeviceLock::DeviceLock(FileDescriptor file, const std::string& path, Access access,
+                       std::chrono::milliseconds patience)
+    : owned_(std::move(file)), descriptor_(owned_.get()) {
+  TakeLock(descriptor_, path, access, patience);
+}
+
+DeviceLock::DeviceLock(int descriptor, const std::string& path, Access access)
+    : descriptor_(descriptor) {
+  TakeLock(descriptor_, path, access, {});
+}
+
 // Closing is not enough: a child between fork and exec shares the descriptor, and so the lock.
-DeviceLock::~DeviceLock() { ::flock(file_.get(), LOCK_UN); }
+DeviceLock::~DeviceLock() { ::flock(descriptor_, LOCK_UN); }
 
 }  // namespace zone_level

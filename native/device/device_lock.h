@@ -8,21 +8,24 @@
 
 namespace zone_level {
 
-// An open directory or block device, with the flock that `access` calls for. The lock belongs to
-// the descriptor, so it also keeps out this process, and it dies with its holder.
+// An open file, directory or block device, with the flock that `access` calls for. The lock belongs
+// to the open file, so it also keeps out this process, and it dies with its holder.
 class DeviceLock {
  public:
-  // Throws ErrorCode::kLocked if the lock is still taken after `patience`.
+  // Throws ErrorCode::kLocked, naming `path`, if the lock is still taken after `patience`.
   DeviceLock(FileDescriptor file, const std::string& path, Access access,
              std::chrono::milliseconds patience = {});
+  // Of a file that someone else keeps open for longer.
+  DeviceLock(int descriptor, const std::string& path, Access access);
   DeviceLock(const DeviceLock&) = delete;
   DeviceLock& operator=(const DeviceLock&) = delete;
   ~DeviceLock();
 
-  int descriptor() const { return file_.get(); }
+  int descriptor() const { return descriptor_; }
 
  private:
-  FileDescriptor file_;
+  FileDescriptor owned_;
+  int descriptor_;
 };
 
 }  // namespace zone_level

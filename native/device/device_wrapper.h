@@ -25,6 +25,9 @@ class DeviceWrapper : public ZonedDevice {
   }
   void Sync(std::span<const ZoneId> zones) override { inner_->Sync(zones); }
   void Manage(ZoneCommand command, ZoneId zone) override { inner_->Manage(command, zone); }
+  std::shared_ptr<const Directory> directory() const override { return inner_->directory(); }
+  void DropCache(std::span<const ZoneId> zones) override { inner_->DropCache(zones); }
+  void ReserveDisk(uint64_t bytes) override { inner_->ReserveDisk(bytes); }
 
  private:
   std::unique_ptr<ZonedDevice> inner_;

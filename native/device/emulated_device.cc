@@ -10,6 +10,7 @@
 
 #include "base/error.h"
 #include "device/file_io.h"
+#include "device/locked_directory.h"
 #include "device/open_device.h"
 #include "device/request_checks.h"
 #include "device/zone_files.h"
@@ -39,19 +40,16 @@ class ZoneChange {
   uint64_t written_;
 };
 
-bool SetLength(const FileDescriptor& file, uint64_t length) {
-  return TEMP_FAILURE_RETRY(::ftruncate(file.get(), static_cast<off_t>(length))) == 0;
-}
-
 class EmulatedDevice final : public ZonedDevice {
  public:
   EmulatedDevice(const std::string& directory, const Geometry& geometry, Access access,
                  uint32_t max_open_files)
       : geometry_(geometry),
         access_(access),
-        files_(directory, access, max_open_files),
+        lock_(directory, access),
+        files_(lock_.directory(), access, max_open_files),
         rules_(geometry),
-        in_memory_(files_.InMemory()) {
+        in_memory_(lock_.directory()->InMemory()) {
     // A crash can leave part of a block, which the next append overwrites.
     files_.List(geometry_.zone_count, [this](ZoneId zone, uint64_t length) {
       rules_.Restore(zone,
@@ -75,7 +73,7 @@ class EmulatedDevice final : public ZonedDevice {
     const auto write = io_class == IoClass::kLog ? WriteAt : WriteGivingWay;
     const Transfer transfer = write(file->get(), offset, data);
     // A failed append is taken back. If even that fails, the pointer follows the file's length.
-    if (transfer.error == 0 || !SetLength(*file, offset)) {
+    if (transfer.error == 0 || !SetLength(file->get(), offset)) {
       change.set_written(offset + RoundDown(transfer.bytes, geometry_.block_size));
     }
     if (transfer.error != 0) ThrowZoneError("write", zone, transfer.error);
@@ -133,12 +131,24 @@ class EmulatedDevice final : public ZonedDevice {
     }
   }
 
+  std::shared_ptr<const Directory> directory() const override { return lock_.directory(); }
+
+  void DropCache(std::span<const ZoneId> zones) override {
+    if (access_ != Access::kReadWrite) return;
+    for (const ZoneId zone : zones) {
+      CheckZone("sync", zone, geometry_);
+      if (const SharedFile file = files_.Open(zone)) EvictFromPageCache(file->get());
+    }
+  }
+
+  void ReserveDisk(uint64_t bytes) override { lock_.Reserve(bytes); }
+
  private:
   void Finish(ZoneId zone) {
     ZoneChange change(rules_, zone, rules_.BeginFinish(zone));
     if (change.written() == geometry_.zone_capacity) return;
     const SharedFile file = FileToExtend(zone, change.written());
-    if (!SetLength(*file, geometry_.zone_capacity)) ThrowZoneError("finish", zone, errno);
+    if (!SetLength(file->get(), geometry_.zone_capacity)) ThrowZoneError("finish", zone, errno);
     change.set_written(geometry_.zone_capacity);
   }
 
@@ -156,6 +166,7 @@ class EmulatedDevice final : public ZonedDevice {
 
   const Geometry geometry_;
   const Access access_;
+  LockedDirectory lock_;
   ZoneFiles files_;
   ZoneRules rules_;
   const bool in_memory_;

@@ -1,5 +1,6 @@
 #include "device/file_io.h"
 
+#include <fcntl.h>
 #include <unistd.h>
 
 #include <cerrno>
@@ -44,6 +45,22 @@ Transfer WriteGivingWay(int descriptor, uint64_t position, Bytes data) {
     done += piece.bytes;
     if (piece.error != 0 || done == data.size()) return {done, piece.error};
   }
+}
+
+bool SetLength(int descriptor, uint64_t length) {
+  return TEMP_FAILURE_RETRY(::ftruncate(descriptor, static_cast<off_t>(length))) == 0;
+}
+
+int Allocate(int descriptor, uint64_t length) {
+  int error = EINTR;
+  while (error == EINTR) error = ::posix_fallocate(descriptor, 0, static_cast<off_t>(length));
+  return error;
+}
+
+void EvictFromPageCache(int descriptor) {
+  // Only clean pages are dropped. A sync leaves them clean even if it fails.
+  TEMP_FAILURE_RETRY(::fdatasync(descriptor));
+  ::posix_fadvise(descriptor, 0, 0, POSIX_FADV_DONTNEED);
 }
 
 }  // namespace zone_level

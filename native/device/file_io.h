@@ -20,4 +20,11 @@ Transfer WriteAt(int descriptor, uint64_t position, Bytes data);
 // As WriteAt, for a background thread: copying into the page cache keeps a processor busy.
 Transfer WriteGivingWay(int descriptor, uint64_t position, Bytes data);
 
+// Returns false, with errno set, if it fails.
+bool SetLength(int descriptor, uint64_t length);
+// Gives the file's first `length` bytes their blocks. Returns the errno that stopped it, or 0.
+int Allocate(int descriptor, uint64_t length);
+// Has the next read of the file come from the disk, whether or not the last write reached it.
+void EvictFromPageCache(int descriptor);
+
 }  // namespace zone_level

@@ -3,25 +3,22 @@
 #include <atomic>
 #include <cstdint>
 #include <functional>
-#include <string>
+#include <memory>
 
 #include "device/descriptor_cache.h"
-#include "device/device_lock.h"
+#include "device/directory.h"
 #include "device/open_device.h"
 
 namespace zone_level {
 
-// The emulator's directory, locked, with one file for each written zone: `zone-000123`.
+// The emulator's files, one for each written zone: `zone-000123`.
 // Thread-safe, except that Create and Remove of one zone must not overlap.
 class ZoneFiles {
  public:
-  ZoneFiles(const std::string& directory, Access access, uint32_t max_open_files);
+  ZoneFiles(std::shared_ptr<const Directory> directory, Access access, uint32_t max_open_files);
 
   // Visits the files of zones below `zone_count`, in no order. Other files are not ours.
   void List(uint32_t zone_count, const std::function<void(ZoneId, uint64_t length)>& visit) const;
-
-  // Whether the files live in memory, where no read waits for a disk.
-  bool InMemory() const;
 
   // Null unless the file is open already. Makes no system call.
   SharedFile Cached(ZoneId zone) { return cache_.Find(zone); }
@@ -37,8 +34,7 @@ class ZoneFiles {
  private:
   SharedFile OpenAndCache(ZoneId zone, int extra_flags);
 
-  const std::string path_;
-  const DeviceLock directory_;
+  const std::shared_ptr<const Directory> directory_;
   const int open_flags_;
   DescriptorCache cache_;
   // Starts ahead: the last writer may have died with its changes unsynced.

@@ -2,12 +2,15 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <span>
 #include <vector>
 
 #include "base/bytes.h"
 
 namespace zone_level {
+
+class Directory;
 
 using ZoneId = uint32_t;
 
@@ -83,6 +86,15 @@ class ZonedDevice {
   virtual void Sync(std::span<const ZoneId> zones) = 0;
 
   virtual void Manage(ZoneCommand command, ZoneId zone) = 0;
+
+  // The rest is for devices that are made of files.
+
+  // Null if there is none.
+  virtual std::shared_ptr<const Directory> directory() const { return nullptr; }
+  // Has later reads of `zones` show what the disk holds. After a failed sync, the cache may differ.
+  virtual void DropCache(std::span<const ZoneId> /*zones*/) {}
+  // Keeps this much of the disk from other users, also while the device is closed.
+  virtual void ReserveDisk(uint64_t /*bytes*/) {}
 };
 
 }  // namespace zone_level

@@ -63,7 +63,7 @@ TEST_SUITE_BEGIN("emulator");
 
 TEST_CASE_FIXTURE(EmulatorFixture, "a zone's file is as long as its write pointer") {
   const std::string file = directory.File("zone-000012");
-  CHECK(CountEntries(directory.path()) == 0);
+  CHECK(!fs::exists(file));
   REQUIRE(Append(12, 0, 2 * kBlock) == 0);
   CHECK(fs::file_size(file) == 2 * kBlock);
 
@@ -74,7 +74,7 @@ TEST_CASE_FIXTURE(EmulatorFixture, "a zone's file is as long as its write pointe
   CHECK(status.st_blocks * 512 < kMiB);
 
   device->Manage(kReset, 12);
-  CHECK(CountEntries(directory.path()) == 0);
+  CHECK(!fs::exists(file));
 }
 
 TEST_CASE_FIXTURE(EmulatorFixture, "a torn last block does not count, and is overwritten") {
