@@ -1,12 +1,12 @@
 // Most calls finish at once, so a loop that awaits them would never leave the microtask queue.
 // This is shared by all stores of a thread, since they starve the same event loop.
-import { setImmediate } from 'node:timers'
+import { monotonicNow, nextTurn } from '../timers.js'
 
 const SLICE_MS = 1
 /** Reading the clock costs a tenth of a get, so light calls share one reading. */
 const WORK_PER_CHECK = 8
 
-let nextTurn: Promise<void> | undefined
+let sliceEnd: Promise<void> | undefined
 let sliceStart = 0
 let sliceIsSpent = false
 let uncheckedWork = 0
@@ -16,13 +16,13 @@ let uncheckedWork = 0
  * had its share, it returns a promise of the next turn.
  */
 export function breathe(work: number): Promise<void> | undefined {
-  if (nextTurn === undefined) startSlice()
+  if (sliceEnd === undefined) startSlice()
   uncheckedWork += work
   if (uncheckedWork >= WORK_PER_CHECK && !sliceIsSpent) {
     uncheckedWork = 0
-    sliceIsSpent = performance.now() - sliceStart >= SLICE_MS
+    sliceIsSpent = monotonicNow() - sliceStart >= SLICE_MS
   }
-  return sliceIsSpent ? nextTurn : undefined
+  return sliceIsSpent ? sliceEnd : undefined
 }
 
 /** As `breathe`, for a call that has a result. */
@@ -31,12 +31,9 @@ export function breatheWith<T>(work: number, result: T): T | Promise<T> {
 }
 
 function startSlice(): void {
-  sliceStart = performance.now()
-  nextTurn = new Promise((resolve) => {
-    setImmediate(() => {
-      nextTurn = undefined
-      sliceIsSpent = false
-      resolve()
-    })
+  sliceStart = monotonicNow()
+  sliceEnd = nextTurn().then(() => {
+    sliceEnd = undefined
+    sliceIsSpent = false
   })
 }

@@ -1,4 +1,5 @@
 import { checkBoolean } from '../checks.js'
+import { now } from '../clock.js'
 import type { Durability } from '../engine/write/writer.js'
 import { badOption } from '../errors.js'
 import type { WriteOptions } from './options.js'
@@ -17,5 +18,5 @@ export function checkTtl(ttl: unknown): number | undefined {
 /** In milliseconds since 1970; Infinity for never. */
 export function expiryOf(given: unknown, usual: number): number {
   const ttl = checkTtl(given) ?? usual
-  return ttl === Infinity ? ttl : Math.min(Date.now() + Math.ceil(ttl), Number.MAX_SAFE_INTEGER)
+  return ttl === Infinity ? ttl : Math.min(now() + Math.ceil(ttl), Number.MAX_SAFE_INTEGER)
 }

@@ -1,7 +1,10 @@
 import { readdirSync } from 'node:fs'
 import { expect, test } from 'vitest'
+import { IoClass } from '../../dist/addon.js'
 import { onVolume } from '../../dist/bench/volume.js'
+import { Governor } from '../../dist/engine/governor/governor.js'
 import { IoGovernor } from '../../dist/index.js'
+import { shareOut } from '../../dist/policy/pacing/shares.js'
 import { fillAndEmpty } from '../support/fill.js'
 import { Random } from '../support/random.js'
 import { KiB, MiB, newLocation, numberedKey, openStore } from '../support/stores.js'
@@ -82,4 +85,14 @@ test('a full device is cleaned, emptied and closed under a governor', async () =
     emulator: { zones: 32, zoneSize: 256 * KiB },
   })
   for (const bytes of stored) expect(bytes).toBeGreaterThan(4 * MiB)
+})
+
+test('the addon hears of every changed rule, and of nothing else', () => {
+  const member = new Governor(undefined).admit('store', {})
+  const told = []
+  member.native = { setTerms: (rules) => told.push(rules[IoClass.flush].patienceMs) }
+  const quiet = { quota: {}, foregroundLoad: 0, backgroundLoad: 0, writeRate: 0, isAwaited: true }
+  const terms = [0, 0.5, 0.6, 0].map((debt) => shareOut([{ ...quiet, debt }]).terms[0])
+  for (const each of terms) member.follow(each, 0)
+  expect(told).toEqual([terms[1], terms[3]].map(({ rules }) => rules.flush.patienceMs))
 })

@@ -1,6 +1,6 @@
-import { clearInterval, setInterval } from 'node:timers'
 import { addon, type NativeGovernor } from '../../addon.js'
 import { type Limits, type Quota, shareOut } from '../../policy/pacing/shares.js'
+import { monotonicNow, startTimer, type Timer } from '../../timers.js'
 import { Member } from './member.js'
 
 const TICK_MS = 100
@@ -12,7 +12,7 @@ export class Governor {
   readonly cacheSize: number | undefined
   readonly members = new Set<Member>()
   limits: Limits = {}
-  #timer: NodeJS.Timeout | undefined
+  #timer: Timer | undefined
   #lastTick = 0
 
   constructor(cacheSize: number | undefined) {
@@ -33,19 +33,24 @@ export class Governor {
   add(member: Member): void {
     this.members.add(member)
     if (this.#timer) return
-    this.#lastTick = performance.now()
-    this.#timer = setInterval(() => this.#tick(), TICK_MS).unref()
+    this.#lastTick = monotonicNow()
+    this.#scheduleTick()
   }
 
   remove(member: Member): void {
     this.members.delete(member)
     if (this.members.size > 0) return
-    clearInterval(this.#timer)
+    this.#timer?.cancel()
     this.#timer = undefined
   }
 
+  #scheduleTick(): void {
+    this.#timer = startTimer(() => this.#tick(), TICK_MS, { ref: false })
+  }
+
   #tick(): void {
-    const now = performance.now()
+    this.#scheduleTick()
+    const now = monotonicNow()
     const seconds = Math.max(now - this.#lastTick, 1) / 1000
     this.#lastTick = now
     const members = [...this.members]

@@ -1,4 +1,4 @@
-import { addon, IoClass, type NativeMember } from '../../addon.js'
+import { addon, IoClass, type NativeMember, type NativeStore } from '../../addon.js'
 import type { Shortage } from '../../policy/pacing/deferral.js'
 import { hotSlices, type Slice } from '../../policy/pacing/prefetch.js'
 import {
@@ -8,7 +8,9 @@ import {
   type Terms,
   type Traffic,
 } from '../../policy/pacing/shares.js'
-import type { Engine } from '../engine.js'
+import type { Heat } from '../heat.js'
+import type { Scheduler } from '../jobs/scheduler.js'
+import type { Reader } from '../read/reader.js'
 import type { Governor } from './governor.js'
 
 export interface IoUse {
@@ -16,6 +18,16 @@ export interface IoUse {
   bytes: number
   /** Summed over all I/Os, so it can exceed the time that has passed. */
   waitedMs: number
+}
+
+/** The parts of a store that a governor measures, wakes and prefetches for. */
+export interface GovernedStore {
+  readonly writer: { readonly userBytes: number; readonly pacer: { debt(): number } }
+  readonly scheduler: Pick<Scheduler, 'isAwaited' | 'wake' | 'shop'>
+  readonly heat: Pick<Heat, 'slices'>
+  readonly store: Pick<NativeStore, 'prefetch'>
+  readonly reader: Pick<Reader, 'inFlight'>
+  readonly settings: { readonly cacheSize: number }
 }
 
 const TRAFFIC = Object.keys(IoClass) as Traffic[]
@@ -33,10 +45,11 @@ export class Member {
   shortage: Shortage = 0
 
   readonly #governor: Governor
-  #engine: Engine | undefined
+  #parts: GovernedStore | undefined
   #demand: Demand
   #lastUse: Record<Traffic, IoUse> | undefined
   #written = 0
+  /** What the addon was last told, as text. */
   #terms = ''
   #isClosing = false
   #prefetching = false
@@ -59,8 +72,8 @@ export class Member {
     this.follow(shareOut([this.#demand]).terms[0] as Terms, 0)
   }
 
-  join(engine: Engine): void {
-    this.#engine = engine
+  join(parts: GovernedStore): void {
+    this.#parts = parts
     this.#governor.add(this)
   }
 
@@ -88,7 +101,7 @@ export class Member {
   }
 
   measure(seconds: number): Demand {
-    const { writer, scheduler } = this.#engine as Engine
+    const { writer, scheduler } = this.#parts as GovernedStore
     const { iops = Infinity, bytesPerSecond = Infinity } = this.#governor.limits
     const use = this.use()
     const before = this.#lastUse
@@ -117,22 +130,19 @@ export class Member {
   }
 
   follow({ rules, rates }: Terms, shortage: Shortage): void {
-    const terms = `${rules.read.rank} ${rates}`
-    if (terms !== this.#terms)
-      this.native.setTerms(
-        TRAFFIC.map((name) => rules[name]),
-        ...rates,
-      )
+    const ordered = TRAFFIC.map((name) => rules[name])
+    const terms = JSON.stringify([ordered, rates])
+    if (terms !== this.#terms) this.native.setTerms(ordered, ...rates)
     this.#terms = terms
     const stage = this.#demand.isAwaited ? 0 : shortage
-    if (stage < this.shortage) this.#engine?.scheduler.wake()
+    if (stage < this.shortage) this.#parts?.scheduler.wake()
     this.shortage = stage
   }
 
   /** Spends spare tokens on the slices that are read most. */
   prefetch(sharedCache: number | undefined): void {
     if (this.#prefetching || this.#isClosing) return
-    const { heat, scheduler, store, reader, settings } = this.#engine as Engine
+    const { heat, scheduler, store, reader, settings } = this.#parts as GovernedStore
     const { ledger, chronicle } = scheduler.shop
     if (chronicle.history.use !== this.#heatSeen) {
       this.#heatSeen = chronicle.history.use
