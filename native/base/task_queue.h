@@ -6,30 +6,30 @@
 
 namespace zone_level {
 
-// One owner's tasks, on a pool that others may share. At most `limit` of them run at once, so an
-// owner whose tasks are slow cannot take all the threads.
+// One owner's tasks, which start in order of arrival, on a pool that others may share. Thread-safe.
 class TaskQueue {
  public:
   using Task = WorkerPool::Task;
 
-  TaskQueue(std::shared_ptr<WorkerPool> pool, size_t limit);
+  // `pool` must outlive the queue.
+  TaskQueue(WorkerPool& pool, WorkerPool::QueueOptions options);
   // With a pool of its own.
-  TaskQueue(const char* name, size_t limit)
-      : TaskQueue(std::make_shared<WorkerPool>(name, limit), limit) {}
+  TaskQueue(const char* name, size_t limit);
   TaskQueue(const TaskQueue&) = delete;
   TaskQueue& operator=(const TaskQueue&) = delete;
   ~TaskQueue() { Stop(); }
 
   void Post(Task task);
+  // The task joins the queue when it is due.
   void PostAt(WorkerPool::Clock::time_point due, Task task);
-  // As WorkerPool::Stop, for this queue's tasks.
+  // Finishes the tasks that are due, and drops the others and all later ones. It never waits for
+  // another queue: tasks that have no thread run on the caller's. Not to be called from a task.
   void Stop();
 
  private:
-  struct State;
-
-  const std::shared_ptr<WorkerPool> pool_;
-  const std::shared_ptr<State> state_;
+  const std::unique_ptr<WorkerPool> own_pool_;
+  WorkerPool& pool_;
+  WorkerPool::Queue queue_;
 };
 
 }  // namespace zone_level

@@ -4,9 +4,10 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include <algorithm>
 #include <system_error>
 #include <utility>
+
+#include "base/error.h"
 
 namespace zone_level {
 namespace {
@@ -15,88 +16,206 @@ constexpr std::chrono::seconds kIdleTime{2};
 
 }  // namespace
 
-void WorkerPool::Post(Task task) {
-  std::unique_lock lock(mutex_);
-  if (stopping_) return;
-  ready_.push_back(std::move(task));
-  WakeWorker(lock);
+WorkerPool::Queue::Queue(QueueOptions options)
+    : limit(options.limit), own(options.max_reserved), groups(std::move(options.groups)) {
+  std::erase(groups, nullptr);
 }
 
-void WorkerPool::PostAt(Clock::time_point due, Task task) {
-  std::unique_lock lock(mutex_);
-  if (stopping_) return;
-  timed_.emplace(due, std::move(task));
-  WakeWorker(lock);
-}
-
-void WorkerPool::Stop() {
-  std::unique_lock lock(mutex_);
-  stopping_ = true;
-  std::vector<std::thread> threads = std::exchange(threads_, {});
-  if (ended_.joinable()) threads.push_back(std::move(ended_));
-  lock.unlock();
-  wake_.notify_all();
-  for (std::thread& thread : threads) thread.join();
-}
-
-void WorkerPool::WakeWorker(std::unique_lock<std::mutex>& lock) {
-  const bool short_handed = ready_.size() + (timed_.empty() ? 0 : 1) > idle_threads_;
-  if (threads_.empty() || (short_handed && threads_.size() < max_threads_)) {
-    try {
-      threads_.emplace_back([this] { Work(); });
-    } catch (const std::system_error&) {
-      // At the system's thread limit, any thread that we already have will do.
-      if (threads_.empty()) {
-        ready_.clear();
-        timed_.clear();
-        throw;
-      }
-    }
+WorkerPool::WorkerPool(const char* name, size_t max_threads, int niceness)
+    : name_(name), niceness_(niceness), workers_(max_threads) {
+  sleepers_.reserve(max_threads);
+  const Lock lock(mutex_);
+  try {
+    StartThread();
+  } catch (const std::system_error& error) {
+    throw Error(ErrorCode::kIo,
+                "Could not start a thread: " + error.code().message() +
+                    ". Raise the limit on processes: `ulimit -u`, or the container's.",
+                error.code().value());
   }
-  lock.unlock();
-  wake_.notify_one();
 }
 
-void WorkerPool::Work() {
+WorkerPool::~WorkerPool() {
+  Lock lock(mutex_);
+  stopping_ = true;
+  while (!sleepers_.empty()) WakeSleeper();
+  lock.unlock();
+  for (Worker& worker : workers_) {
+    if (worker.thread.joinable()) worker.thread.join();
+  }
+}
+
+void WorkerPool::Post(Queue& queue, Task task) {
+  Lock lock(mutex_);
+  if (queue.stopped || !Enqueue(queue, std::move(task))) return;
+  KeepSpareThread();
+  Worker* const worker = TakeSleeper();
+  lock.unlock();
+  if (worker != nullptr) worker->wake.notify_one();
+}
+
+void WorkerPool::PostAt(Queue& queue, Clock::time_point due, Task task) {
+  const Lock lock(mutex_);
+  if (queue.stopped) return;
+  const auto timer = timers_.emplace(due, Timer{&queue, std::move(task)});
+  if (timer == timers_.begin() && !sleepers_.empty()) sleepers_.front()->wake.notify_one();
+}
+
+void WorkerPool::Stop(Queue& queue) {
+  std::vector<Task> dropped;  // Freed after the lock is released.
+  Lock lock(mutex_);
+  EnqueueDueTimers();
+  queue.stopped = true;
+  for (auto& [due, timer] : timers_) {
+    if (timer.queue == &queue) dropped.push_back(std::move(timer.task));
+  }
+  std::erase_if(timers_, [&](const auto& entry) { return entry.second.queue == &queue; });
+
+  // The pool may be full of other queues' tasks, so the caller runs what has not started.
+  while (!queue.tasks.empty() || queue.own.running_ > 0) {
+    if (queue.tasks.empty() || queue.own.running_ == queue.limit) {
+      queue.task_ended.wait(lock);
+      continue;
+    }
+    Task task = Dequeue(queue);
+    ++queue.own.running_;
+    lock.unlock();
+    std::exchange(task, nullptr)();
+    lock.lock();
+    --queue.own.running_;
+  }
+}
+
+void WorkerPool::Work(Worker& self) {
   pthread_setname_np(pthread_self(), name_);
   // On Linux, a priority belongs to one thread, which starts with that of its creator.
   if (niceness_ != 0) setpriority(PRIO_PROCESS, 0, getpriority(PRIO_PROCESS, getpid()) + niceness_);
 
-  std::unique_lock lock(mutex_);
-  while (true) {
-    while (!timed_.empty() && timed_.begin()->first <= Clock::now()) {
-      ready_.push_back(std::move(timed_.extract(timed_.begin()).mapped()));
+  Lock lock(mutex_);
+  while (!stopping_) {
+    EnqueueDueTimers();
+    if (Queue* const queue = NextQueue()) {
+      RunNext(*queue, lock);
+    } else if (!Sleep(self, lock)) {
+      break;
     }
-    if (!ready_.empty()) {
-      Task task = std::move(ready_.front());
-      ready_.pop_front();
-      lock.unlock();
-      task();
-      task = nullptr;  // What it captured may be slow to free.
-      lock.lock();
-      continue;
+  }
+  self.alive = false;
+  --threads_;
+}
+
+bool WorkerPool::Enqueue(Queue& queue, Task task) {
+  queue.tasks.push_back(std::move(task));
+  if (queue.tasks.size() == 1) queue.turn = waiting_.insert(waiting_.end(), &queue);
+  return queue.own.running_ + queue.tasks.size() <= queue.limit && MayStart(queue);
+}
+
+void WorkerPool::EnqueueDueTimers() {
+  while (!timers_.empty() && timers_.begin()->first <= Clock::now()) {
+    Timer timer = std::move(timers_.extract(timers_.begin()).mapped());
+    if (Enqueue(*timer.queue, std::move(timer.task))) WakeSleeper();
+  }
+}
+
+WorkerPool::Task WorkerPool::Dequeue(Queue& queue) {
+  Task task = std::move(queue.tasks.front());
+  queue.tasks.pop_front();
+  if (queue.tasks.empty()) {
+    waiting_.erase(queue.turn);
+  } else {
+    waiting_.splice(waiting_.end(), waiting_, queue.turn);
+  }
+  return task;
+}
+
+bool WorkerPool::MayStart(const Queue& queue) const {
+  size_t reserved = queue.own.reserved();
+  for (const auto& group : queue.groups) reserved += group->reserved();
+  return queue.own.running_ < queue.limit && busy_threads_ + reserved < workers_.size();
+}
+
+WorkerPool::Queue* WorkerPool::NextQueue() const {
+  Queue* best = nullptr;
+  for (Queue* const queue : waiting_) {
+    if (best != nullptr && best->own.running_ <= queue->own.running_) continue;
+    if (MayStart(*queue)) best = queue;
+    if (best != nullptr && best->own.running_ == 0) break;
+  }
+  return best;
+}
+
+void WorkerPool::RunNext(Queue& queue, Lock& lock) {
+  Task task = Dequeue(queue);
+  ++busy_threads_;
+  ++queue.own.running_;
+  for (const auto& group : queue.groups) ++group->running_;
+  KeepSpareThread();
+  // If another task can start, and no thread is on its way to it, pass the work on.
+  if (threads_ == busy_threads_ + sleepers_.size() && NextQueue() != nullptr) WakeSleeper();
+
+  lock.unlock();
+  // Frees it too: what it captured may be slow to free.
+  std::exchange(task, nullptr)();
+  lock.lock();
+
+  --busy_threads_;
+  --queue.own.running_;
+  for (const auto& group : queue.groups) --group->running_;
+  if (queue.stopped) queue.task_ended.notify_all();
+}
+
+bool WorkerPool::Sleep(Worker& self, Lock& lock) {
+  const bool watches_timers = sleepers_.empty();
+  const Clock::time_point idle_until = Clock::now() + kIdleTime;
+  sleepers_.push_back(&self);
+  self.asleep = true;
+  if (!watches_timers) {
+    if (self.wake.wait_until(lock, idle_until, [&] { return !self.asleep; })) return true;
+    std::erase(sleepers_, &self);
+    return false;
+  }
+  while (self.asleep) {
+    if (timers_.empty()) {
+      self.wake.wait(lock);
+    } else {
+      // A copy: the timer may be gone before the wait ends.
+      const Clock::time_point due = timers_.begin()->first;
+      self.wake.wait_until(lock, due);
     }
-    if (stopping_) return;
-    const Clock::time_point patience = Clock::now() + kIdleTime;
-    ++idle_threads_;
-    // A copy: the timer may be gone before the wait ends.
-    const Clock::time_point until =
-        timed_.empty() ? patience : std::min(patience, timed_.begin()->first);
-    wake_.wait_until(lock, until);
-    --idle_threads_;
-    const bool is_spare = ready_.empty() && (timed_.empty() || idle_threads_ > 0);
-    if (is_spare && !stopping_ && Clock::now() >= patience) {
-      const auto self = std::find_if(threads_.begin(), threads_.end(), [](const auto& thread) {
-        return thread.get_id() == std::this_thread::get_id();
-      });
-      std::thread before = std::exchange(ended_, std::move(*self));
-      threads_.erase(self);
-      lock.unlock();
-      // Whoever is left must look at the clock in its place.
-      wake_.notify_one();
-      if (before.joinable()) before.join();
-      return;
-    }
+    EnqueueDueTimers();
+  }
+  return true;
+}
+
+WorkerPool::Worker* WorkerPool::TakeSleeper() {
+  if (sleepers_.empty()) return nullptr;
+  Worker* const worker = sleepers_.back();
+  sleepers_.pop_back();
+  worker->asleep = false;
+  return worker;
+}
+
+void WorkerPool::WakeSleeper() {
+  if (Worker* const worker = TakeSleeper()) worker->wake.notify_one();
+}
+
+void WorkerPool::StartThread() {
+  Worker& worker = *std::find_if(workers_.begin(), workers_.end(),
+                                 [](const Worker& place) { return !place.alive; });
+  if (worker.thread.joinable()) worker.thread.join();
+  worker.thread = std::thread([this, &worker] { Work(worker); });
+  worker.alive = true;
+  ++threads_;
+}
+
+// With one thread always spare, timers fire while tasks block. It also means that the pool's own
+// threads start the others, which so do not inherit the priority of whoever posts.
+void WorkerPool::KeepSpareThread() {
+  if (busy_threads_ < threads_ || threads_ == workers_.size()) return;
+  try {
+    StartThread();
+  } catch (const std::system_error&) {  // NOLINT(bugprone-empty-catch)
+    // At the system's limit, the threads that we have must do. The next task tries again.
   }
 }
 

@@ -17,9 +17,7 @@ class JsGovernor {
   }
 
   Membership Share(std::shared_ptr<Governor::Member> member) {
-    std::shared_ptr<Threads> threads = threads_.lock();
-    if (!threads) threads_ = threads = std::make_shared<Threads>();
-    return {threads, governor_, std::move(member), caches_};
+    return {group_, governor_, std::move(member), caches_};
   }
 
   const std::shared_ptr<Governor>& governor() const { return governor_; }
@@ -27,7 +25,7 @@ class JsGovernor {
  private:
   const std::shared_ptr<Governor> governor_ = std::make_shared<Governor>();
   std::shared_ptr<Caches> caches_;
-  std::weak_ptr<Threads> threads_;
+  const SharedPools::StoreGroup group_ = SharedPools::StoreGroup::Create();
 };
 
 Governor::Rule ToRule(Napi::Value value) {

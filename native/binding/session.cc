@@ -22,7 +22,7 @@ Session::Handle Session::Handle::Open(Napi::Env env, Membership membership) {
   handle.slot_ = std::make_shared<Slot>(
       Slot{env, std::make_unique<Session>(env, std::move(membership)), nullptr});
   handle.slot_->self = handle.slot_;
-  // Hooks run in reverse, so this one ends the threads before the mailbox's wake-up goes.
+  // Hooks run in reverse, so this one stops the queues before the mailbox's wake-up goes.
   napi_add_env_cleanup_hook(env, Slot::End, handle.slot_.get());
   return handle;
 }
@@ -34,7 +34,7 @@ Session* Session::Handle::operator->() const {
 
 void Session::Handle::Close() const {
   if (!slot_->session) return;
-  slot_->session->StopThreads();
+  slot_->session->StopQueues();
   slot_->session->log_listener.Reset();
   slot_->session->mailbox.SettleAll();
   napi_remove_env_cleanup_hook(slot_->env, Slot::End, slot_.get());
@@ -86,7 +86,7 @@ Napi::Promise Session::Start(TaskQueue& queue, std::function<Mailbox::MakeValue(
   return pending.promise;
 }
 
-void Session::StopThreads() {
+void Session::StopQueues() {
   if (membership.governor) membership.governor->Release(*membership.member);
   for (TaskQueue* queue : {&reads, &merges, &read_ahead, &transfers, &commands, &log})
     queue->Stop();

@@ -7,6 +7,7 @@
 #include <type_traits>
 #include <utility>
 
+#include "base/shared_pools.h"
 #include "base/task_queue.h"
 #include "binding/mailbox.h"
 #include "cache/flash_cache.h"
@@ -17,20 +18,10 @@
 
 namespace zone_level {
 
-// The threads of one session, or of all under one governor. They end with their last user.
-struct Threads {
-  // Each session's queues set the real limits.
-  static constexpr size_t kMaxThreads = 1024;
-
-  std::shared_ptr<WorkerPool> io = std::make_shared<WorkerPool>("zl-io", kMaxThreads);
-  std::shared_ptr<WorkerPool> merges =
-      std::make_shared<WorkerPool>("zl-merge", kMaxThreads, /*niceness=*/5);
-};
-
 // What a store shares with the others under its governor.
 struct Membership {
-  std::shared_ptr<Threads> threads = std::make_shared<Threads>();
-  // Each may be null.
+  // Each is empty for a store with no governor.
+  SharedPools::StoreGroup group;
   std::shared_ptr<Governor> governor;
   std::shared_ptr<Governor::Member> member;
   std::shared_ptr<Caches> caches;
@@ -56,7 +47,7 @@ class Session {
   Session(Napi::Env env, Membership membership) : membership(std::move(membership)), mailbox(env) {}
   Session(const Session&) = delete;
   Session& operator=(const Session&) = delete;
-  ~Session() { StopThreads(); }
+  ~Session() { StopQueues(); }
 
   void Attach(std::unique_ptr<ZonedDevice> device);
   Store& CreateStore(size_t cache_size, Sequence sequence);
@@ -87,6 +78,7 @@ class Session {
   }
 
   const Membership membership;
+  const std::shared_ptr<SharedPools> pools = SharedPools::Acquire();
   Mailbox mailbox;
   // Gets the log's events.
   Napi::FunctionReference log_listener;
@@ -96,16 +88,16 @@ class Session {
   std::unique_ptr<FlashCache> flash_cache;
 
   // Apart, so that nothing urgent waits for a thread behind something slow.
-  TaskQueue reads{membership.threads->io, 16};
-  TaskQueue read_ahead{membership.threads->io, 16};
-  TaskQueue log{membership.threads->io, 2};
-  TaskQueue commands{membership.threads->io, 8};
-  TaskQueue transfers{membership.threads->merges, 8};
-  TaskQueue merges{membership.threads->merges, 8};
+  TaskQueue reads = pools->IoQueue(16, membership.group);
+  TaskQueue read_ahead = pools->IoQueue(16, membership.group);
+  TaskQueue log = pools->LogQueue(2, membership.group);
+  TaskQueue commands = pools->IoQueue(8, membership.group);
+  TaskQueue transfers = pools->BackgroundQueue(8, membership.group);
+  TaskQueue merges = pools->BackgroundQueue(8, membership.group);
 
  private:
   Napi::Promise Start(TaskQueue& queue, std::function<Mailbox::MakeValue()> task);
-  void StopThreads();
+  void StopQueues();
 
   std::shared_ptr<MeteredDevice> device_;
   std::unique_ptr<Store> store_;

@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <utility>
 
-#include "base/task_queue.h"
-
 namespace zone_level {
 namespace {
 
@@ -27,7 +25,7 @@ void TableWindow::ReadLater(const std::shared_ptr<TableFile>& file, const ReadOp
   if (file->read_ahead() == nullptr) return;
   ReadOptions blocking = options;
   blocking.may_block = true;
-  const auto task = std::make_shared<std::packaged_task<Part()>>([file, blocking, locate] {
+  later_ = std::make_unique<ClaimableTask<Part>>(*file->read_ahead(), [file, blocking, locate] {
     const uint64_t relocations = file->relocations();
     Part part;
     const Span span = locate(blocking, part.summary);
@@ -35,9 +33,7 @@ void TableWindow::ReadLater(const std::shared_ptr<TableFile>& file, const ReadOp
     file->Read(span.offset, span.length, blocking, part.bytes);
     return relocations == file->relocations() ? std::move(part) : Part();
   });
-  later_ = task->get_future();
   later_file_ = file.get();
-  file->read_ahead()->Post([task] { (*task)(); });
 }
 
 void TableWindow::Expect(const std::shared_ptr<TableFile>& file, Bytes key,
@@ -56,7 +52,7 @@ void TableWindow::Expect(const std::shared_ptr<TableFile>& file, Bytes key,
 }
 
 bool TableWindow::IsRunningOut() const {
-  return is_slow_ && is_sequential_ && !later_.valid() && HoldsLastPart();
+  return is_slow_ && is_sequential_ && !later_ && HoldsLastPart();
 }
 
 std::shared_ptr<const Summary> TableWindow::Open(const std::shared_ptr<TableFile>& file,
@@ -69,12 +65,10 @@ std::shared_ptr<const Summary> TableWindow::Open(const std::shared_ptr<TableFile
 }
 
 bool TableWindow::TakeLater(const ReadOptions& options) {
-  if (!later_.valid() || later_file_ != file_.get()) return true;
-  if (!options.may_block && later_.wait_for(std::chrono::seconds(0)) != std::future_status::ready) {
-    return false;
-  }
+  if (!later_ || later_file_ != file_.get()) return true;
+  if (!options.may_block && !later_->IsDone()) return false;
   try {
-    part_ = later_.get();
+    part_ = std::exchange(later_, nullptr)->Take();
   } catch (const std::exception&) {
     // If the reader does need those bytes, its own read will report the fault.
     part_.bytes.Clear();

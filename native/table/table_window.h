@@ -1,8 +1,9 @@
 #pragma once
 
-#include <future>
 #include <memory>
+#include <optional>
 
+#include "base/claimable_task.h"
 #include "table/table_file.h"
 
 namespace zone_level {
@@ -57,7 +58,7 @@ class TableWindow {
   uint64_t read_size_ = 0;
   bool is_slow_ = false;
   bool is_sequential_ = false;
-  std::future<Part> later_;
+  std::unique_ptr<ClaimableTask<Part>> later_;
   const TableFile* later_file_ = nullptr;
 };
 

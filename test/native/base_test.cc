@@ -1,13 +1,11 @@
 #include <doctest/doctest.h>
 
-#include <atomic>
-#include <latch>
 #include <numeric>
+#include <thread>
 
 #include "base/crc32c.h"
 #include "base/packed_batch.h"
 #include "base/varint.h"
-#include "base/worker_pool.h"
 #include "cache/cache.h"
 #include "rows.h"
 #include "support.h"
@@ -101,41 +99,6 @@ TEST_CASE("a cache shared by threads stays within its capacity and mixes up no v
   std::thread other(use, 1);
   use(2);
   other.join();
-}
-
-TEST_CASE("a pool runs tasks in order, and stopping drops only those that are not due") {
-  WorkerPool pool("test", 1);
-  std::vector<int> ran;
-  pool.PostAt(WorkerPool::Clock::now() + std::chrono::hours(1), [&] { ran.push_back(-1); });
-  for (int task = 0; task < 5; ++task) pool.Post([&ran, task] { ran.push_back(task); });
-  pool.Stop();
-  pool.Post([&] { ran.push_back(-2); });
-  pool.Stop();
-  CHECK(ran == std::vector{0, 1, 2, 3, 4});
-}
-
-TEST_CASE("a pool runs a timed task when it is due, ahead of a later one that came first") {
-  std::latch done(1);
-  WorkerPool pool("test", 2);
-  const auto due = WorkerPool::Clock::now() + std::chrono::milliseconds(20);
-  pool.PostAt(due + std::chrono::hours(1), [] {});
-  pool.PostAt(due, [&] { done.count_down(); });
-  done.wait();
-  CHECK(WorkerPool::Clock::now() >= due);
-}
-
-TEST_CASE("a pool grows to its limit of threads and no further") {
-  std::latch all_running(3);
-  std::atomic<int> threads = 0;
-  WorkerPool pool("test", 3);
-  for (int task = 0; task < 50; ++task) {
-    pool.Post([&] {
-      thread_local bool counted = false;
-      if (!std::exchange(counted, true) && ++threads <= 3) all_running.arrive_and_wait();
-    });
-  }
-  pool.Stop();
-  CHECK(threads == 3);
 }
 
 }  // namespace

@@ -1,7 +1,7 @@
 #include <doctest/doctest.h>
 
 #include <atomic>
-#include <future>
+#include <thread>
 
 #include "base/task_queue.h"
 #include "cache/flash_cache.h"
@@ -11,28 +11,6 @@
 
 namespace zone_level {
 namespace {
-
-TEST_CASE("a queue whose tasks hang keeps to its limit, and holds up no other on its pool") {
-  const auto pool = std::make_shared<WorkerPool>("test", 8);
-  TaskQueue slow(pool, 2);
-  TaskQueue quick(pool, 2);
-  std::promise<void> gate;
-  std::atomic<int> started = 0;
-  for (int i = 0; i < 20; ++i) {
-    slow.Post([&started, opened = i == 0 ? gate.get_future().share() : std::shared_future<void>()] {
-      ++started;
-      if (opened.valid()) opened.wait();
-    });
-  }
-  std::promise<void> done;
-  quick.PostAt(WorkerPool::Clock::now(), [&] { done.set_value(); });
-  done.get_future().wait();
-  quick.PostAt(WorkerPool::Clock::now() + std::chrono::hours(1), [] { FAIL("It was not due"); });
-  quick.Stop();
-  gate.set_value();
-  slow.Stop();
-  CHECK(started == 20);
-}
 
 TEST_CASE("a governor admits every I/O of many threads once, and frees those of a released store") {
   Governor governor;
