@@ -21,7 +21,11 @@ class Examiner {
     Attempt([&] { summary_ = file_.LoadSummary(kUncached); });
     if (summary_) base = summary_->base_sequence();
     base_ = base.value_or(0);
-    if (rebuild_as) builder_.emplace(*rebuild_as, TableFormat{}, base_, PageBuffer());
+    if (rebuild_as) {
+      TableFormat format;
+      if (*rebuild_as == file_.id()) format.codec = Codec::kNone;
+      builder_.emplace(*rebuild_as, format, base_, PageBuffer());
+    }
 
     if (summary_) {
       FollowIndex();

@@ -23,6 +23,7 @@ struct Findings {
 
 // Verifies every byte of a table, and the order of its keys against its index and filter. Given
 // `rebuild_as`, it puts the entries from `smallest` on that can be read into a table with that id.
+// Under the table's own id, that copy is only for inspection, and is not compressed.
 // Bytes that the device cannot read count as damaged.
 Findings ExamineTable(const TableFile& file, Bytes smallest, std::optional<TableId> rebuild_as);
 

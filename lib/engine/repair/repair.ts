@@ -6,6 +6,7 @@ import { type Bounds, type KeyRange, uniteRanges } from '../../model/range.js'
 import { keyAfter, type Table } from '../../model/table.js'
 import { NO_COMPACTION } from '../../policy/policies.js'
 import { OfflineStore } from '../copy/offline-store.js'
+import { MAX_KEY_SIZE } from '../data.js'
 import { DeviceSet } from '../devices.js'
 import { Engine } from '../engine.js'
 import { RangeCompaction } from '../jobs/range-compaction.js'
@@ -27,6 +28,8 @@ export interface RepairResult {
   manifest: 'sound' | 'from its spare copy' | 'from the tables'
   rebuiltTables: number
 }
+
+const WIDEST_BOUNDS: Bounds = { smallest: '', largest: '\xff'.repeat(MAX_KEY_SIZE) }
 
 export async function repairStore(location: string, given: Settings): Promise<RepairResult> {
   const policies = { ...given.policies, compaction: NO_COMPACTION }
@@ -104,7 +107,9 @@ async function mendTables(devices: DeviceSet, settings: Settings): Promise<Mende
   try {
     for (const table of damaged) {
       const { rebuilt, bytes, lost: gaps } = await native.examine(table, shop.ledger.newId())
-      lost.push(...gaps.flatMap((gap) => within(table, gap)))
+      // Of a table that was found by searching, only the bounds of what can be read are known.
+      const bounds = isUnordered ? WIDEST_BOUNDS : table
+      lost.push(...gaps.flatMap((gap) => within(bounds, gap)))
       if (!rebuilt || !bytes) continue
       put.push(
         await store.write({ ...table, ...rebuilt, trimmed: 0 }, (from, length) =>
@@ -165,7 +170,7 @@ async function reopen(
   return whole
 }
 
-function within(table: Table, { lower, upper }: KeyRange): Mended['lost'] {
+function within(table: Bounds, { lower, upper }: KeyRange): Mended['lost'] {
   const smallest = lower > table.smallest ? lower : table.smallest
   const largest =
     upper !== undefined && upper < keyAfter(table.largest) ? upper.slice(0, -1) : table.largest
