@@ -48,7 +48,7 @@ list(REMOVE_ITEM core_sources ${binding_sources})
 add_library(core STATIC ${core_sources})
 target_include_directories(core PUBLIC native)
 # By soname, which needs no -dev package.
-target_link_libraries(core PUBLIC Threads::Threads -l:liblz4.so.1 -l:libzstd.so.1)
+target_link_libraries(core PUBLIC Threads::Threads ${CMAKE_DL_LIBS} -l:liblz4.so.1 -l:libzstd.so.1)
 
 # cmake-js takes the headers from npm packages, and downloads nothing, because package.json has
 # binary.napi_versions.

@@ -123,8 +123,12 @@ export interface NativeDevice {
   close(): void
 }
 
-export interface RingFile {
-  readonly path: string
-  /** Others can write there, so a ring counts only if it is ours. */
-  readonly inSharedDirectory: boolean
-}
+/** See ring_file.h. */
+export type RingFile = { readonly path: string; readonly inSharedDirectory: boolean } & (
+  | { readonly emulator: NativeDevice; readonly name: string }
+  | {
+      readonly device: { readonly owner: number; readonly group: number; readonly mode: number }
+      readonly fallbackPaths: readonly string[]
+      readonly formerPaths: readonly string[]
+    }
+)

@@ -14,7 +14,7 @@ export type Store = ZoneLevel<Buffer, Buffer>
 export interface StoreFlags
   extends EmulatorOptions,
     Pick<OpenOptions, 'compaction' | 'placement' | 'cleaning'>,
-    Pick<OpenOptions, 'cacheSize' | 'writeBufferSize' | 'maxFileSize'> {
+    Pick<OpenOptions, 'cacheSize' | 'writeBufferSize' | 'maxFileSize' | 'ringDirectory'> {
   compression?: 'lz4' | 'zstd' | 'none' | undefined
   tier?: string[] | undefined
   flashCache?: string | undefined
@@ -42,10 +42,18 @@ export function addTierOption(command: Command): Command {
   )
 }
 
+/** The options that say where the rest of an existing store is. */
+export function addLocationOptions(command: Command): Command {
+  return addTierOption(command).option(
+    '--ring-directory <directory>',
+    'for a device: where unsynced writes wait (default: /var/tmp)',
+  )
+}
+
 /** The options that may differ from one opening to the next. */
 export function addTuningOptions(command: Command): Command {
   const names = (kind: keyof typeof BUILT_IN): string => Object.keys(BUILT_IN[kind]).join(', ')
-  return addTierOption(command)
+  return addLocationOptions(command)
     .optionsGroup('Tuning:')
     .addOption(
       new Option('--compression <name>', 'for new tables').choices(['lz4', 'zstd', 'none']),
@@ -80,6 +88,7 @@ export function openOptionsOf(flags: StoreFlags): OpenOptions {
   if (size !== undefined && !flashCache) throw usageError('--flash-cache-size needs --flash-cache.')
   return {
     tiers: tier?.map((location) => ({ location })),
+    ringDirectory: flags.ringDirectory,
     flashCache: flashCache === undefined ? undefined : { location: flashCache, size },
     emulator: { zones, zoneSize, zoneCapacity, maxOpenZones, maxActiveZones },
     compression: flags.compression === 'none' ? false : flags.compression,

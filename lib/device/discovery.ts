@@ -25,12 +25,12 @@ export async function listZonedDevices(sysfs = '/sys'): Promise<ZonedDeviceInfo[
   const directory = join(sysfs, 'block')
   const names = await listEntries(directory)
   names.sort(new Intl.Collator('en', { numeric: true }).compare)
-  const devices = await Promise.all(names.map((name) => describe(join(directory, name), name)))
+  const devices = await Promise.all(names.map((name) => describe(directory, name)))
   return devices.filter((device) => device !== undefined)
 }
 
-async function describe(directory: string, name: string): Promise<ZonedDeviceInfo | undefined> {
-  const text = (attribute: string) => readAttribute(join(directory, attribute))
+async function describe(devices: string, name: string): Promise<ZonedDeviceInfo | undefined> {
+  const text = (attribute: string) => readAttribute(join(devices, name, attribute))
   const number = async (attribute: string) => Number(await text(attribute))
 
   const zoned = await text('queue/zoned')
@@ -49,7 +49,20 @@ async function describe(directory: string, name: string): Promise<ZonedDeviceInf
       await number('queue/logical_block_size'),
       await number('queue/zone_write_granularity'),
     ),
-    maxOpenZones: await number('queue/max_open_zones'),
-    maxActiveZones: await number('queue/max_active_zones'),
+    maxOpenZones: await zoneLimit(devices, name, 'max_open_zones'),
+    maxActiveZones: await zoneLimit(devices, name, 'max_active_zones'),
   }
+}
+
+/** A stacked device that states no limit has that of those beneath it. See queue_limits.cc. */
+async function zoneLimit(devices: string, name: string, attribute: string): Promise<number> {
+  const stated = Number(await readAttribute(join(devices, name, 'queue', attribute)))
+  if (stated > 0) return stated
+  const beneath = name.startsWith('nvme')
+    ? (await listEntries(devices)).filter(
+        (path) => path !== name && path.replace(/c\d+/, '') === name,
+      )
+    : await listEntries(join(devices, name, 'slaves'))
+  const limits = await Promise.all(beneath.map((lower) => zoneLimit(devices, lower, attribute)))
+  return limits.some((limit) => limit > 0) ? Math.min(...limits.filter((limit) => limit > 0)) : 0
 }

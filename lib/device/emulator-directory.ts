@@ -1,9 +1,10 @@
 // What an emulator's directory holds, and how it is made and removed.
-import { mkdir, open, readdir, rmdir, stat, unlink } from 'node:fs/promises'
+import { mkdir, open, rmdir, stat } from 'node:fs/promises'
 import { dirname, join, resolve } from 'node:path'
-import { Access } from '../addon.js'
+import { Access, type NativeDevice } from '../addon.js'
 import { codeOf, corruption, StoreError } from '../errors.js'
 import type { Geometry } from '../model/geometry.js'
+import { type Directory, directoryAt, lockedDirectory } from './directory.js'
 import { emulatorGeometry } from './emulator-options.js'
 import {
   GEOMETRY_DRAFT,
@@ -12,7 +13,7 @@ import {
   writeGeometryFile,
 } from './geometry-file.js'
 import { kindOfLocation, unlessMissing } from './location.js'
-import { withNative } from './native-device.js'
+import { withNative, withSpareDescriptor } from './native-device.js'
 import { explainFailure } from './open-errors.js'
 
 export const RING_FILE = 'ring'
@@ -20,14 +21,14 @@ export const RING_FILE = 'ring'
 const LOCK_FILE = 'lock'
 export const ZONE_FILE = /^zone-\d{6,7}$/
 /** A directory with nothing but these is as good as empty. */
-const HARMLESS_FILES = [GEOMETRY_DRAFT, LOCK_FILE, 'lost+found']
+const HARMLESS_FILES = [GEOMETRY_DRAFT, 'lost+found']
 
 type Contents =
   { kind: 'nothing' } | { kind: 'store'; geometry: Geometry } | { kind: 'damaged'; problem: string }
 
 /** The geometry of the store in `directory`, or undefined if there is room to make one. */
-export async function findGeometry(directory: string): Promise<Geometry | undefined> {
-  const contents = await examine(directory)
+export async function findGeometry(directory: string | Directory): Promise<Geometry | undefined> {
+  const contents = await examine(typeof directory === 'string' ? directoryAt(directory) : directory)
   if (contents.kind === 'damaged') throw corruption(contents.problem)
   return contents.kind === 'store' ? contents.geometry : undefined
 }
@@ -41,10 +42,11 @@ export async function makeDirectory(directory: string): Promise<void> {
   }
 }
 
-/** Turns a directory into a store. The caller holds its lock. */
+/** Gives a closed store a new geometry file. */
 export async function createEmulator(directory: string, geometry: Geometry): Promise<void> {
-  await writeGeometryFile(directory, geometry)
-  await syncDirectory(directory)
+  await withLock(resolve(directory), (native) => writeGeometryFile(native, geometry)).catch(
+    async (error) => Promise.reject(await explainFailure(error, directory)),
+  )
 }
 
 /** Removes an emulated store, damaged or not, and its directory unless that holds other files. */
@@ -55,36 +57,48 @@ export async function destroyEmulator(location: string): Promise<void> {
     }
     const directory = resolve(location)
     if ((await unlessMissing(stat(directory))) === undefined) return
-    await examine(directory)
-    await withNative(async (native) => {
-      // A device without zones takes the lock and looks at no file.
-      const noZones = { ...emulatorGeometry({}), zones: 0 }
-      await native.openEmulator(directory, noZones, Access.readWrite, 1)
-      await removeOurFiles(directory)
-      // It may hold other files, or be a mount point or a link. The store is gone all the same.
-      await rmdir(directory).catch(() => {})
+    // First without the lock, which would leave its file in a directory that is not ours.
+    await examine(directoryAt(directory))
+    await withLock(directory, async (native) => {
+      await examine(lockedDirectory(native, directory))
+      await removeOurFiles(native)
     })
+    // It may hold other files, or be a mount point or a link. The store is gone all the same.
+    await rmdir(directory).catch(() => {})
   } catch (error) {
     throw await explainFailure(error, location)
   }
 }
 
+function withLock(directory: string, use: (native: NativeDevice) => Promise<void>): Promise<void> {
+  return withNative(async (native) => {
+    // A device without zones takes the lock and looks at no zone's file.
+    const noZones = { ...emulatorGeometry({}), zones: 0 }
+    await native.openEmulator(directory, noZones, Access.readWrite, 1)
+    await use(native)
+  })
+}
+
 /** Throws ZONE_FORMAT if the directory holds something else. A sound store is never listed. */
-async function examine(directory: string): Promise<Contents> {
+async function examine(directory: Directory): Promise<Contents> {
   let geometry = await readGeometryFile(directory)
   if (typeof geometry === 'object') return { kind: 'store', geometry }
 
-  const names = (await listDirectory(directory)).filter((name) => !HARMLESS_FILES.includes(name))
-  if (names.length === 0) return { kind: 'nothing' }
+  const all = await directory.list()
+  const names = all.filter((name) => name !== LOCK_FILE && !HARMLESS_FILES.includes(name))
+  // Ours is empty unless there is a store. One that is not must not be taken over.
+  if (names.length === 0 && !(await directory.read(LOCK_FILE, 1))?.length)
+    return { kind: 'nothing' }
 
   // Another opener may have made the store since we first looked.
   geometry = await readGeometryFile(directory)
   if (typeof geometry === 'object') return { kind: 'store', geometry }
 
+  if (names.length === 0) throw foreignDirectory(directory.path, [LOCK_FILE])
   if (names.some((name) => ZONE_FILE.test(name)) || names.every((name) => name === GEOMETRY_FILE)) {
-    return { kind: 'damaged', problem: `${join(directory, GEOMETRY_FILE)} is ${geometry}` }
+    return { kind: 'damaged', problem: `${join(directory.path, GEOMETRY_FILE)} is ${geometry}` }
   }
-  throw foreignDirectory(directory, names)
+  throw foreignDirectory(directory.path, names)
 }
 
 function foreignDirectory(directory: string, names: string[]): StoreError {
@@ -97,20 +111,17 @@ function foreignDirectory(directory: string, names: string[]): StoreError {
   return new StoreError('ZONE_FORMAT', message)
 }
 
-/** The geometry goes last, so that an interrupted removal leaves a directory known to be ours. */
-async function removeOurFiles(directory: string): Promise<void> {
-  const zoneFiles = (await listDirectory(directory)).filter((name) => ZONE_FILE.test(name))
+/** The geometry goes after the data, so that an interrupted removal leaves a directory known to be ours. */
+async function removeOurFiles(native: NativeDevice): Promise<void> {
+  await native.reserveDisk(0)
+  const zoneFiles = (await native.listFiles()).filter((name) => ZONE_FILE.test(name))
   for (const name of [RING_FILE, ...zoneFiles, GEOMETRY_DRAFT, GEOMETRY_FILE, LOCK_FILE]) {
-    await unlessMissing(unlink(join(directory, name)))
+    await native.removeFile(name)
   }
 }
 
-async function listDirectory(directory: string): Promise<string[]> {
-  return (await unlessMissing(readdir(directory))) ?? []
-}
-
 async function syncDirectory(directory: string): Promise<void> {
-  const handle = await open(directory, 'r')
+  const handle = await withSpareDescriptor(() => open(directory, 'r'))
   try {
     await handle.sync()
   } catch (error) {

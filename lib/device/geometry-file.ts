@@ -1,10 +1,9 @@
 // The file that makes a directory an emulated device: one line of JSON, written once.
-import { open, readFile, rename, stat } from 'node:fs/promises'
-import { join } from 'node:path'
-import { addon } from '../addon.js'
-import { codeOf, StoreError } from '../errors.js'
+import { addon, type NativeDevice } from '../addon.js'
+import { StoreError } from '../errors.js'
 import type { Geometry } from '../model/geometry.js'
 import { KiB } from '../model/units.js'
+import type { Directory } from './directory.js'
 import { checkEmulatorOptions, emulatorGeometry, emulatorOptionsOf } from './emulator-options.js'
 
 export const GEOMETRY_FILE = 'geometry'
@@ -17,30 +16,15 @@ const MAX_FILE_BYTES = 64 * KiB
 
 /** Throws ZONE_FORMAT if a later version wrote the file. */
 export async function readGeometryFile(
-  directory: string,
+  directory: Directory,
 ): Promise<Geometry | 'missing' | 'unreadable'> {
-  const path = join(directory, GEOMETRY_FILE)
-  try {
-    const status = await stat(path)
-    if (!status.isFile() || status.size > MAX_FILE_BYTES) return 'unreadable'
-    return decode(await readFile(path, 'utf8'), directory) ?? 'unreadable'
-  } catch (error) {
-    if (codeOf(error) === 'ENOENT') return 'missing'
-    throw error
-  }
+  const bytes = await directory.read(GEOMETRY_FILE, MAX_FILE_BYTES)
+  return bytes ? (decode(bytes.toString(), directory.path) ?? 'unreadable') : 'missing'
 }
 
-/** The file appears whole or not at all. The caller holds the lock, and syncs the directory. */
-export async function writeGeometryFile(directory: string, geometry: Geometry): Promise<void> {
-  const draft = join(directory, GEOMETRY_DRAFT)
-  const file = await open(draft, 'w')
-  try {
-    await file.writeFile(encode(geometry))
-    await file.sync()
-  } finally {
-    await file.close()
-  }
-  await rename(draft, join(directory, GEOMETRY_FILE))
+/** Turns the directory that `native` has locked into a store, durably and all at once. */
+export function writeGeometryFile(native: NativeDevice, geometry: Geometry): Promise<void> {
+  return native.writeFile(GEOMETRY_FILE, Buffer.from(encode(geometry)))
 }
 
 function encode(geometry: Geometry): string {

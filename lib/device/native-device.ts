@@ -1,4 +1,5 @@
 import { addon, type NativeDevice, ZONE_STATES } from '../addon.js'
+import { codeOf } from '../errors.js'
 import type { ZoneReport } from '../model/geometry.js'
 import type { Wrappers } from './device.js'
 
@@ -26,6 +27,17 @@ export function withNative<T>(use: (native: NativeDevice) => Promise<T>): Promis
     native.close()
     return result
   })
+}
+
+/** Calls `open` once more if it found no descriptor free, and the stores could give some up. */
+export async function withSpareDescriptor<T>(open: () => Promise<T>): Promise<T> {
+  try {
+    return await open()
+  } catch (error) {
+    const isExhausted = codeOf(error) === 'EMFILE' || codeOf(error) === 'ENFILE'
+    if (isExhausted && (await withNative((native) => native.closeCachedFiles()))) return open()
+    throw error
+  }
 }
 
 export async function reportZones(native: NativeDevice): Promise<ZoneReport[]> {

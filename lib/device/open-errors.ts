@@ -2,7 +2,7 @@ import { constants } from 'node:os'
 import { codeOf, messageOf, StoreError } from '../errors.js'
 import { describeLockHolders } from './lock-holder.js'
 
-const { EACCES, EPERM, EROFS, ENOSPC, EDQUOT } = constants.errno
+const { EACCES, EPERM, EROFS, ENOSPC, EDQUOT, EMFILE, ENFILE } = constants.errno
 
 export function doesNotExist(location: string, remedy: string): StoreError {
   return new StoreError('LEVEL_IO_ERROR', `The store at ${location} does not exist. ${remedy}`)
@@ -26,7 +26,9 @@ export async function explainFailure(error: unknown, location: string): Promise<
   // Node's numbers are negative and the addon's positive.
   const errno = Math.abs(Number((error as { errno?: unknown } | null | undefined)?.errno))
   if (!errno) return error
-  const failure = `Could not use ${location} (${messageOf(error)}).`
+  // The addon's messages may go on to a remedy of their own.
+  const cause = messageOf(error).replace(/\. (Free some|Close some) .*/, '')
+  const failure = `Could not use ${location} (${cause}).`
   if (errno === EACCES || errno === EPERM) {
     const remedy = 'This user lacks permission: change its owner or mode, or join its group.'
     return new StoreError('LEVEL_IO_ERROR', `${failure} ${remedy}`, options)
@@ -37,6 +39,10 @@ export async function explainFailure(error: unknown, location: string): Promise<
   }
   if (errno === ENOSPC || errno === EDQUOT) {
     return new StoreError('ZONE_NO_SPACE', `${failure} Free some disk space.`, options)
+  }
+  if (errno === EMFILE || errno === ENFILE) {
+    const remedy = 'Close some files, or raise the limit (`ulimit -n`).'
+    return new StoreError('LEVEL_IO_ERROR', `${failure} ${remedy}`, options)
   }
   return new StoreError('LEVEL_IO_ERROR', `${failure} Check the path and the disk.`, options)
 }

@@ -1,12 +1,17 @@
-import { stat, unlink } from 'node:fs/promises'
+import { stat } from 'node:fs/promises'
 import { dirname, join, resolve } from 'node:path'
 import { isDeepStrictEqual } from 'node:util'
 import { Access, type NativeDevice } from '../addon.js'
-import { badOption } from '../errors.js'
+import { badOption, StoreError } from '../errors.js'
 import type { Geometry } from '../model/geometry.js'
+import { TABLE_ALIGNMENT } from '../model/sizes.js'
+import { formatBytes } from '../model/units.js'
 import type { Device, EmulatorOptions, Wrappers } from './device.js'
-import { createEmulator, findGeometry, makeDirectory, RING_FILE } from './emulator-directory.js'
+import { checkRingDirectory, deviceRings } from './device-rings.js'
+import { lockedDirectory } from './directory.js'
+import { findGeometry, makeDirectory, RING_FILE } from './emulator-directory.js'
 import { checkEmulatorOptions, checkOptionsMatch, emulatorGeometry } from './emulator-options.js'
+import { writeGeometryFile } from './geometry-file.js'
 import { kindOfLocation, unlessMissing } from './location.js'
 import { openNative, reportZones, withNative } from './native-device.js'
 import { doesNotExist, explainFailure } from './open-errors.js'
@@ -18,6 +23,10 @@ export interface OpenDeviceOptions {
   readonly emulator?: EmulatorOptions | undefined
   /** How many zone files the emulator keeps open. */
   readonly maxOpenFiles: number
+  /** Absolute. Refused for an emulator. */
+  readonly ringDirectory?: string | undefined
+  /** For a device that will hold no tables. */
+  readonly anyBlockSize?: boolean
   readonly wrappers?: Wrappers | undefined
   /** Throws if the geometry will not do. It is called before anything is created. */
   readonly checkGeometry: (geometry: Geometry) => void
@@ -30,30 +39,46 @@ export interface OpenDeviceOptions {
 export async function openDevice(location: string, options: OpenDeviceOptions): Promise<Device> {
   const emulator = checkEmulatorOptions(options.emulator)
   try {
-    if ((await kindOfLocation(location)) === 'emulator') {
-      return await openEmulator(location, emulator, options)
-    }
-    if (Object.keys(emulator).length > 0) {
-      throw badOption('emulator', `left out for a real device such as ${location}`, emulator)
-    }
-    return await openKernel(location, options)
+    return (await kindOfLocation(location)) === 'emulator'
+      ? await openEmulator(location, emulator, options)
+      : await openKernel(location, emulator, options)
   } catch (error) {
     throw await explainFailure(error, location)
   }
 }
 
-function openKernel(location: string, options: OpenDeviceOptions): Promise<Device> {
+async function openKernel(
+  location: string,
+  emulator: EmulatorOptions,
+  options: OpenDeviceOptions,
+): Promise<Device> {
+  const { ringDirectory, readOnly, anyBlockSize } = options
+  if (Object.keys(emulator).length > 0) {
+    throw badOption('emulator', `left out for a real device such as ${location}`, emulator)
+  }
+  if (ringDirectory !== undefined) await checkRingDirectory(ringDirectory)
   return openNative(async (native) => {
-    const device = await kernelDevice(native, location, accessOf(options))
+    const device = await kernelDevice(native, location, accessOf(options), ringDirectory)
+    if (!readOnly && !anyBlockSize) checkBlockSize(device)
     options.checkGeometry(device.geometry)
     return device
   }, options.wrappers)
+}
+
+function checkBlockSize({ location, geometry: { blockSize } }: Device): void {
+  if (TABLE_ALIGNMENT % blockSize === 0) return
+  throw new StoreError(
+    'ZONE_FORMAT',
+    `${location} has blocks of ${formatBytes(blockSize)}, and a store needs blocks of at most ` +
+      `${formatBytes(TABLE_ALIGNMENT)}. Give it smaller ones (\`nvme format --lbaf\`), or use another device.`,
+  )
 }
 
 export async function kernelDevice(
   native: NativeDevice,
   location: string,
   access: Access,
+  ringDirectory?: string,
 ): Promise<Device> {
   return {
     location,
@@ -62,9 +87,7 @@ export async function kernelDevice(
     native,
     report: () => reportZones(native),
     freeDisk: async () => Infinity,
-    ringFile: (logName) => ({ path: `/dev/shm/zone-level-${logName}`, inSharedDirectory: true }),
-    // There, the name may since have been taken by another user.
-    removeRing: (logName) => unlink(`/dev/shm/zone-level-${logName}`).catch(() => {}),
+    ...(await deviceRings(location, ringDirectory)),
     hasRing: async () => false,
     dropCache: async () => {},
     reserveDisk: async () => {},
@@ -76,7 +99,11 @@ async function openEmulator(
   emulator: EmulatorOptions,
   options: OpenDeviceOptions,
 ): Promise<Device> {
-  // Absolute, so that a later chdir does not move the ring.
+  if (options.ringDirectory !== undefined) {
+    const allowed = `left out for a directory such as ${location}, which holds its own ring`
+    throw badOption('ringDirectory', allowed, options.ringDirectory)
+  }
+  // Absolute, so that a chdir meanwhile does not move it.
   const directory = resolve(location)
   const stored = await findGeometry(directory)
   if (stored) {
@@ -93,11 +120,11 @@ async function openEmulator(
   return openNative(async (native) => {
     await native.openEmulator(directory, geometry, accessOf(options), options.maxOpenFiles)
     // Until we had the lock, someone else was free to create or destroy the store.
-    if (!isDeepStrictEqual(await findGeometry(directory), stored)) {
+    if (!isDeepStrictEqual(await findGeometry(lockedDirectory(native, directory)), stored)) {
       native.close()
       return openEmulator(location, emulator, options)
     }
-    if (!stored) await createEmulator(directory, geometry)
+    if (!stored) await writeGeometryFile(native, geometry)
     return {
       location,
       kind: 'emulator',
@@ -105,7 +132,12 @@ async function openEmulator(
       native,
       report: () => reportZones(native),
       freeDisk: async () => native.freeDisk(),
-      ringFile: () => ({ path: join(directory, RING_FILE), inSharedDirectory: false }),
+      ringFile: () => ({
+        path: join(directory, RING_FILE),
+        inSharedDirectory: false,
+        emulator: native,
+        name: RING_FILE,
+      }),
       removeRing: async () => native.removeFile(RING_FILE),
       hasRing: async () => (await native.listFiles()).includes(RING_FILE),
       dropCache: async (zones) => native.dropCache(zones),

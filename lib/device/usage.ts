@@ -1,4 +1,5 @@
 import { stat } from 'node:fs/promises'
+import { listMounts } from './mounts.js'
 import { formatDeviceNumber, listEntries, readAttribute } from './sysfs.js'
 
 /**
@@ -14,7 +15,7 @@ export async function findDeviceUses(path: string): Promise<string[]> {
     if (await readAttribute(`${disk}/${name}/partition`)) directories.push(`${disk}/${name}`)
   }
 
-  const mounts = await listMounts()
+  const mounts = await listMountedDevices()
   const uses: string[] = []
   for (const directory of directories) {
     const part = await readAttribute(`${directory}/dev`)
@@ -26,16 +27,13 @@ export async function findDeviceUses(path: string): Promise<string[]> {
   return uses
 }
 
-async function listMounts(): Promise<{ devices: string[]; mountPoint: string }[]> {
-  const lines = (await readAttribute('/proc/self/mountinfo')).split('\n')
+async function listMountedDevices(): Promise<{ devices: string[]; mountPoint: string }[]> {
   return Promise.all(
-    lines.map(async (line) => {
-      const fields = line.split(' ').map(unescapeOctal)
-      const [, , device = '', , mountPoint = ''] = fields
+    (await listMounts()).map(async ({ device, source, mountPoint }) => ({
       // btrfs gives a made-up device number, so the source counts too.
-      const source = fields[fields.indexOf('-') + 2] ?? ''
-      return { devices: [device, ...(await blockDeviceAt(source))], mountPoint }
-    }),
+      devices: [device, ...(await blockDeviceAt(source))],
+      mountPoint,
+    })),
   )
 }
 
@@ -43,8 +41,4 @@ async function blockDeviceAt(path: string): Promise<string[]> {
   if (!path.startsWith('/dev/')) return []
   const status = await stat(path, { bigint: true }).catch(() => undefined)
   return status?.isBlockDevice() ? [formatDeviceNumber(status.rdev)] : []
-}
-
-function unescapeOctal(field: string): string {
-  return field.replace(/\\([0-7]{3})/g, (_, code) => String.fromCharCode(Number.parseInt(code, 8)))
 }

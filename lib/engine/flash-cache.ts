@@ -39,7 +39,7 @@ export async function openFlashCache(
 
 function open(location: string, wrappers: Wrappers, emulator = {}): Promise<Device> {
   const access = { readOnly: false, createIfMissing: true, maxOpenFiles: 256, checkGeometry() {} }
-  return openDevice(location, { ...access, emulator, wrappers })
+  return openDevice(location, { ...access, anyBlockSize: true, emulator, wrappers })
 }
 
 async function openFolder(folder: string, size: number, wrappers: Wrappers): Promise<Device> {

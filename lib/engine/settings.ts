@@ -25,6 +25,8 @@ export interface Settings {
   readonly readOnly: boolean
   readonly emulator: EmulatorOptions
   readonly maxOpenFiles: number
+  /** Absolute. */
+  readonly ringDirectory: string | undefined
   readonly cacheSize: number
   readonly syncInterval: number
   /** Of a put that gives none. */

@@ -1,3 +1,4 @@
+import { resolve } from 'node:path'
 import { Codec } from '../addon.js'
 import { checkBoolean, checkFields, checkInteger, checkPath, checkPositive } from '../checks.js'
 import { WRAPPERS, type Wrappers } from '../device/device.js'
@@ -15,6 +16,7 @@ import { checkTtl } from './write-options.js'
 
 const MAX_TIERS = 7
 
+/** Options added since the first release stay out: a word near one may be in use by a plugin. */
 const NAMES = [
   ...['cacheSize', 'writeBufferSize', 'maxFileSize', 'blockSize', 'blockRestartInterval'],
   ...['compression', 'emulator', 'maxOpenFiles', 'compaction', 'placement', 'cleaning'],
@@ -51,6 +53,10 @@ export function checkOptions(options: OpenOptions): Settings {
     readOnly: checkBoolean('readOnly', options.readOnly),
     emulator: checkEmulatorOptions(options.emulator),
     maxOpenFiles: integer('maxOpenFiles', 1, 2 ** 30) ?? 1000,
+    ringDirectory:
+      options.ringDirectory === undefined
+        ? undefined
+        : resolve(checkPath('ringDirectory', options.ringDirectory)),
     cacheSize: integer('cacheSize', 0, 2 ** 48) ?? 96 * MiB,
     syncInterval: integer('syncInterval', 0, 2 ** 31 - 1) ?? 1000,
     sizes: {

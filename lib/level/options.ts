@@ -29,11 +29,19 @@ export interface OpenOptions extends AbstractOpenOptions {
   blockSize?: number | undefined
   /** How many keys in a block share prefixes. Default 16. */
   blockRestartInterval?: number | undefined
-  /** `true`, the default, means LZ4. */
+  /** `true` means LZ4. Left out, it keeps the codec that the store last used: LZ4 for a new store. */
   compression?: boolean | 'lz4' | 'zstd' | undefined
   emulator?: EmulatorOptions | undefined
-  /** How many zone files the emulator keeps open. Default 1000. */
+  /**
+   * How many zone files the emulator keeps open. Default 1000. All stores of a process together
+   * keep to a fifth of its limit on open files.
+   */
   maxOpenFiles?: number | undefined
+  /**
+   * For a store on a block device: an existing directory, where unsynced writes wait so that they
+   * outlive the process. Default `/var/tmp`. After a crash, give the same one to get them back.
+   */
+  ringDirectory?: string | undefined
   compaction?: CompactionChoice | undefined
   placement?: PlacementChoice | undefined
   cleaning?: CleaningChoice | undefined

@@ -15,6 +15,8 @@ const char* RemedyFor(int system_error) {
     case EMFILE:
     case ENFILE:
       return ". Close some files, or raise the limit (`ulimit -n`).";
+    case ENOLCK:
+      return ". Start the NFS lock service or, for a single host, mount with local_lock=flock.";
     default:
       return "";
   }
@@ -33,6 +35,10 @@ void ThrowSystemError(const std::string& action, int system_error) {
 void ThrowCorruption(const std::string& what) {
   throw Error(ErrorCode::kCorruption,
               "The store is damaged: " + what + ". Restore a backup, or run `zone-level repair`.");
+}
+
+void ThrowGone(const std::string& path) {
+  ThrowCorruption(path + " was deleted, replaced or cut short while the store was open");
 }
 
 void ThrowInvalidArgument(const std::string& what) {

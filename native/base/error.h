@@ -33,6 +33,8 @@ class Error : public std::runtime_error {
 // `action` completes "Could not ...".
 [[noreturn]] void ThrowSystemError(const std::string& action, int system_error);
 [[noreturn]] void ThrowCorruption(const std::string& what);
+// A corruption error, for a file or directory of an open store.
+[[noreturn]] void ThrowGone(const std::string& path);
 [[noreturn]] void ThrowInvalidArgument(const std::string& what);
 
 }  // namespace zone_level

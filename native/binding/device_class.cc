@@ -78,8 +78,6 @@ Napi::Value FromFindings(Napi::Env env, const Findings& findings) {
   return object;
 }
 
-std::string ToPath(Napi::Value value) { return value.As<Napi::String>().Utf8Value(); }
-
 Napi::Value FromFreeBytes(Napi::Env env, std::optional<uint64_t> bytes) {
   return Napi::Number::New(
       env, bytes ? static_cast<double>(*bytes) : std::numeric_limits<double>::infinity());

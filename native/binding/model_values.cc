@@ -1,5 +1,6 @@
 #include "binding/model_values.h"
 
+#include "binding/classes.h"
 #include "binding/js_values.h"
 #include "device/device_set.h"
 
@@ -11,10 +12,19 @@ Extent ToExtent(Napi::Value value) {
           ToInteger(object["offset"]), ToInteger(object["length"])};
 }
 
+std::string ToPath(Napi::Value value) { return value.As<Napi::String>().Utf8Value(); }
+
 RingFile ToRingFile(Napi::Value value) {
   const auto object = value.As<Napi::Object>();
-  return {object.Get("path").As<Napi::String>().Utf8Value(),
-          ToBoolean(object["inSharedDirectory"])};
+  if (object.Has("emulator")) {
+    return {ToPath(object["name"]), SessionOf(object["emulator"])->device()->directory()};
+  }
+  RingFile file{ToPath(object["path"])};
+  const auto device = object.Get("device").As<Napi::Object>();
+  file.device = {ToUint32(device["owner"]), ToUint32(device["group"]), ToUint32(device["mode"])};
+  file.fallback_paths = ToVector(object["fallbackPaths"], ToPath);
+  file.former_paths = ToVector(object["formerPaths"], ToPath);
+  return file;
 }
 
 TableRecord ToTableRecord(Napi::Value value) {

@@ -9,6 +9,7 @@
 namespace zone_level {
 
 Extent ToExtent(Napi::Value value);
+std::string ToPath(Napi::Value value);
 RingFile ToRingFile(Napi::Value value);
 TableRecord ToTableRecord(Napi::Value value);
 Napi::Value FromProperties(Napi::Env env, const TableProperties& properties);

@@ -105,6 +105,11 @@ void Directory::Sync() const {
   if (TEMP_FAILURE_RETRY(::fsync(descriptor())) != 0 && errno != EINVAL) ThrowErrno("sync", "");
 }
 
+timespec Directory::LastModified() const {
+  struct stat status {};
+  return ::fstat(descriptor(), &status) == 0 ? status.st_mtim : timespec{};
+}
+
 std::optional<uint64_t> Directory::FreeBytes() const {
   struct statvfs status {};
   if (::fstatvfs(descriptor(), &status) != 0) ThrowErrno("measure the disk of", "");

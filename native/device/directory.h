@@ -42,6 +42,9 @@ class Directory {
   // Makes the creation and removal of files durable.
   void Sync() const;
 
+  // When a file was last created, removed or renamed here.
+  timespec LastModified() const;
+
   // What the file system has left for this user. Nothing if it states no size.
   std::optional<uint64_t> FreeBytes() const;
   // Whether the files live in memory, where no read waits for a disk.

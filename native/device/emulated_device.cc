@@ -9,6 +9,7 @@
 #include <cerrno>
 
 #include "base/error.h"
+#include "device/file_audit.h"
 #include "device/file_io.h"
 #include "device/locked_directory.h"
 #include "device/open_device.h"
@@ -48,12 +49,15 @@ class EmulatedDevice final : public ZonedDevice {
         access_(access),
         lock_(directory, access),
         files_(lock_.directory(), access, max_open_files),
+        audit_(*lock_.directory(), files_),
         rules_(geometry),
         in_memory_(lock_.directory()->InMemory()) {
     // A crash can leave part of a block, which the next append overwrites.
     files_.List(geometry_.zone_count, [this](ZoneId zone, uint64_t length) {
-      rules_.Restore(zone,
-                     std::min(RoundDown(length, geometry_.block_size), geometry_.zone_capacity));
+      const uint64_t written =
+          std::min(RoundDown(length, geometry_.block_size), geometry_.zone_capacity);
+      rules_.Restore(zone, written);
+      if (written > 0) audit_.Expect(zone, written);
     });
   }
 
@@ -77,6 +81,7 @@ class EmulatedDevice final : public ZonedDevice {
       change.set_written(offset + RoundDown(transfer.bytes, geometry_.block_size));
     }
     if (transfer.error != 0) ThrowZoneError("write", zone, transfer.error);
+    audit_.Expect(zone, change.written());
   }
 
   void Read(ZoneId zone, uint64_t offset, std::span<char> out, IoClass /*io_class*/) override {
@@ -114,6 +119,7 @@ class EmulatedDevice final : public ZonedDevice {
       }
     }
     files_.SyncDirectory();
+    audit_.Check(zones);
   }
 
   void Manage(ZoneCommand command, ZoneId zone) override {
@@ -154,13 +160,14 @@ class EmulatedDevice final : public ZonedDevice {
 
   void Reset(ZoneId zone) {
     ZoneChange change(rules_, zone, rules_.BeginReset(zone));
+    audit_.Forget(zone);
     files_.Remove(zone);
     change.set_written(0);
   }
 
   SharedFile FileToExtend(ZoneId zone, uint64_t written) {
     SharedFile file = written == 0 ? files_.Create(zone) : files_.Open(zone);
-    if (!file) ThrowCorruption("the file of zone " + std::to_string(zone) + " has gone");
+    if (!file) ThrowGone(lock_.directory()->PathOf(ZoneFiles::NameOf(zone)));
     return file;
   }
 
@@ -168,6 +175,7 @@ class EmulatedDevice final : public ZonedDevice {
   const Access access_;
   LockedDirectory lock_;
   ZoneFiles files_;
+  FileAudit audit_;
   ZoneRules rules_;
   const bool in_memory_;
   std::atomic<bool> has_nowait_ = true;  // Until the file system says otherwise.

@@ -1,18 +1,16 @@
 // A zoned block device, through direct I/O. The device keeps the write pointers and enforces its
 // limits; only what it would get wrong is checked here.
 
-#include <fcntl.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <cerrno>
-#include <chrono>
 #include <map>
 
 #include "base/buffer.h"
 #include "base/error.h"
-#include "device/device_lock.h"
+#include "device/block_device_lock.h"
 #include "device/file_io.h"
 #include "device/open_device.h"
 #include "device/queue_limits.h"
@@ -21,19 +19,6 @@
 
 namespace zone_level {
 namespace {
-
-// udev takes a shared lock to probe a device each time that a writer closes it.
-constexpr std::chrono::milliseconds kUdevPatience{1000};
-
-FileDescriptor OpenBlockDevice(const std::string& path, Access access) {
-  const int mode = access == Access::kReadWrite ? O_RDWR | O_EXCL : O_RDONLY;
-  FileDescriptor file(TEMP_FAILURE_RETRY(::open(path.c_str(), mode | O_DIRECT | O_CLOEXEC)));
-  if (file.valid()) return file;
-  const int error = errno;
-  if (error != EBUSY) ThrowSystemError("open " + path, error);
-  throw Error(ErrorCode::kLocked, path + " is mounted or in use. Unmount or close it first.",
-              error);
-}
 
 uint64_t CommonestCapacity(const std::vector<ZoneReport>& zones, uint64_t zone_size) {
   std::map<uint64_t, uint32_t, std::greater<>> counts;  // A tie goes to the larger.
@@ -51,9 +36,7 @@ uint64_t CommonestCapacity(const std::vector<ZoneReport>& zones, uint64_t zone_s
 class KernelDevice final : public ZonedDevice {
  public:
   KernelDevice(const std::string& path, Access access, const QueueLimits& limits)
-      : access_(access),
-        file_(OpenBlockDevice(path, access), path, access, kUdevPatience),
-        ioctls_(file_.descriptor(), path) {
+      : access_(access), file_(path, access), ioctls_(file_.descriptor(), path) {
     const std::vector<ZoneReport> zones = ioctls_.Report(0, ioctls_.zone_count());
     capacities_.reserve(zones.size());
     for (const ZoneReport& zone : zones) capacities_.push_back(zone.capacity);
@@ -142,7 +125,7 @@ class KernelDevice final : public ZonedDevice {
   }
 
   const Access access_;
-  const DeviceLock file_;
+  const BlockDeviceLock file_;
   const ZoneIoctls ioctls_;
   // These never change after construction.
   Geometry geometry_;

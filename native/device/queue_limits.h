@@ -4,6 +4,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <string>
 
 namespace zone_level {
 
@@ -16,6 +17,9 @@ struct QueueLimits {
   // and without a scheduler that orders them the parts can overtake each other.
   size_t max_transfer_bytes = 0;
 };
+
+// Such as nvme0n2. Empty without sysfs.
+std::string KernelNameOf(dev_t device);
 
 QueueLimits ReadQueueLimits(dev_t device);
 

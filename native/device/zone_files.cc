@@ -17,17 +17,11 @@ namespace {
 
 constexpr Bytes kPrefix = "zone-";
 
-std::string FileName(ZoneId zone) {
-  std::array<char, 16> text{};
-  std::snprintf(text.data(), text.size(), "zone-%06u", zone);
-  return text.data();
-}
-
 std::optional<ZoneId> ParseFileName(Bytes name) {
   if (!name.starts_with(kPrefix)) return std::nullopt;
   ZoneId zone = 0;
   std::from_chars(name.data() + kPrefix.size(), name.data() + name.size(), zone);
-  if (name != FileName(zone)) return std::nullopt;
+  if (name != ZoneFiles::NameOf(zone)) return std::nullopt;
   return zone;
 }
 
@@ -38,6 +32,12 @@ ZoneFiles::ZoneFiles(std::shared_ptr<const Directory> directory, Access access,
     : directory_(std::move(directory)),
       open_flags_(access == Access::kReadWrite ? O_RDWR : O_RDONLY),
       cache_(max_open_files) {}
+
+std::string ZoneFiles::NameOf(ZoneId zone) {
+  std::array<char, 16> text{};
+  std::snprintf(text.data(), text.size(), "zone-%06u", zone);
+  return text.data();
+}
 
 void ZoneFiles::List(uint32_t zone_count,
                      const std::function<void(ZoneId, uint64_t length)>& visit) const {
@@ -63,7 +63,7 @@ SharedFile ZoneFiles::Create(ZoneId zone) {
 }
 
 void ZoneFiles::Remove(ZoneId zone) {
-  if (directory_->Remove(FileName(zone))) ++changes_;
+  if (directory_->Remove(NameOf(zone))) ++changes_;
   cache_.Forget(zone);
 }
 
@@ -79,13 +79,13 @@ void ZoneFiles::SyncDirectory() {
 }
 
 SharedFile ZoneFiles::OpenAndCache(ZoneId zone, int extra_flags) {
-  const std::string name = FileName(zone);
+  const std::string name = NameOf(zone);
   const uint64_t epoch = cache_.epoch();
   FileDescriptor opened = directory_->Open(name, open_flags_ | extra_flags);
   if (!opened.valid()) {
     if (errno != ENOENT) directory_->ThrowErrno("open", name);
     if ((extra_flags & O_CREAT) == 0) return nullptr;
-    ThrowCorruption(directory_->path() + " was deleted while the store was open");
+    ThrowGone(directory_->path());
   }
   SharedFile file = std::make_shared<const FileDescriptor>(std::move(opened));
   cache_.Insert(zone, file, epoch);

@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
+#include <string>
 
 #include "device/descriptor_cache.h"
 #include "device/directory.h"
@@ -16,6 +17,8 @@ namespace zone_level {
 class ZoneFiles {
  public:
   ZoneFiles(std::shared_ptr<const Directory> directory, Access access, uint32_t max_open_files);
+
+  static std::string NameOf(ZoneId zone);
 
   // Visits the files of zones below `zone_count`, in no order. Other files are not ours.
   void List(uint32_t zone_count, const std::function<void(ZoneId, uint64_t length)>& visit) const;

@@ -2,67 +2,124 @@
 
 #include <fcntl.h>
 #include <sys/mman.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
+#include <algorithm>
 #include <cerrno>
+#include <exception>
+#include <string>
+#include <vector>
 
 #include "base/error.h"
-#include "base/file_descriptor.h"
+#include "base/mapped_copy.h"
 #include "device/file_io.h"
 
 namespace zone_level {
 namespace {
 
-void CopyAround(const char* ring, uint64_t position, std::span<char> out) {
-  const size_t at = position % Ring::kSize;
-  const size_t before_end = std::min(out.size(), Ring::kSize - at);
-  PutBytes(PutBytes(out.data(), {ring + at, before_end}), {ring, out.size() - before_end});
-}
-
-bool IsPrivate(const struct stat& status) {
-  return status.st_uid == geteuid() && (status.st_mode & 077) == 0 && status.st_nlink == 1;
+std::vector<std::string> PathsToCreateAt(const RingFile& file) {
+  std::vector<std::string> paths = file.fallback_paths;
+  paths.insert(paths.begin(), file.path);
+  return paths;
 }
 
 }  // namespace
 
 Ring::Ring(const RingFile& file, uint64_t log_id) {
-  const FileDescriptor descriptor(
-      open(file.path.c_str(), O_RDWR | O_CREAT | O_EXCL | O_NOFOLLOW | O_CLOEXEC, 0600));
-  if (!descriptor.valid()) ThrowSystemError("create " + file.path, errno);
-  // Without its blocks, a store to the mapping on a full disk would raise SIGBUS.
-  int error = posix_fallocate(descriptor.get(), 0, kSize);
-  const Bytes id(reinterpret_cast<const char*>(&log_id), sizeof log_id);
-  if (error == 0) error = WriteAt(descriptor.get(), kSize, id).error;
-  if (error != 0) ThrowSystemError("allocate " + file.path, error);
-  void* memory = mmap(nullptr, kSize, PROT_READ | PROT_WRITE, MAP_SHARED, descriptor.get(), 0);
-  if (memory == MAP_FAILED) ThrowSystemError("map " + file.path, errno);
-  memory_.reset(static_cast<char*>(memory));
+  PrepareMappedCopies();
+  std::exception_ptr first_failure;
+  for (const std::string& path : PathsToCreateAt(file)) {
+    try {
+      Create(file, path, log_id);
+      return;
+    } catch (const Error&) {
+      if (!first_failure) first_failure = std::current_exception();
+    }
+  }
+  std::rethrow_exception(first_failure);
 }
 
 void Ring::Recover(const RingFile& file, uint64_t position, Buffer& out) {
-  const FileDescriptor descriptor(
-      open(file.path.c_str(), O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC));
-  if (!descriptor.valid()) {
-    const bool not_a_file = errno == ENOENT || errno == ELOOP || errno == ENXIO;
-    if (not_a_file || (file.in_shared_directory && errno == EACCES)) return;
-    ThrowSystemError("open " + file.path, errno);
+  std::vector<std::string> paths = PathsToCreateAt(file);
+  paths.insert(paths.end(), file.former_paths.begin(), file.former_paths.end());
+  for (const std::string& path : paths) {
+    const RingPlace place(file.directory, path);
+    const FileDescriptor descriptor = place.OpenIfTrusted(file.device);
+    if (!descriptor.valid()) continue;
+    Buffer ring;
+    ring.AppendZeros(kSize);
+    const int error = ReadAt(descriptor.get(), 0, ring.span()).error;
+    if (error != 0) ThrowSystemError("read " + place.path(), error);
+    out.Append(ring.view().substr(position % kSize));
+    out.Append(ring.view().substr(0, position % kSize));
+    return;
   }
-  struct stat status {};
-  if (fstat(descriptor.get(), &status) != 0) ThrowSystemError("inspect " + file.path, errno);
-  if (!S_ISREG(status.st_mode) || (file.in_shared_directory && !IsPrivate(status))) return;
+}
 
-  Buffer ring;
-  ring.AppendZeros(kSize);
-  const int error = ReadAt(descriptor.get(), 0, ring.span()).error;
-  if (error != 0) ThrowSystemError("read " + file.path, error);
-  CopyAround(ring.data(), position, {out.Extend(kSize), kSize});
+void Ring::Write(uint64_t position, Bytes bytes) {
+  const size_t at = position % kSize;
+  WritePiece(at, bytes.substr(0, kSize - at));
+  if (bytes.size() > kSize - at) WritePiece(0, bytes.substr(kSize - at));
 }
 
 void Ring::Read(uint64_t position, std::span<char> out) const {
-  CopyAround(memory_.get(), position, out);
+  const size_t at = position % kSize;
+  const size_t before_end = std::min(out.size(), kSize - at);
+  ReadPiece(at, out.first(before_end));
+  ReadPiece(0, out.subspan(before_end));
+  // Last, since the page in which a file was cut reads as zeros, without a fault.
+  CheckIntact();
 }
 
-void Ring::Unmap::operator()(char* memory) const { munmap(memory, kSize); }
+void Ring::Create(const RingFile& file, const std::string& path, uint64_t log_id) {
+  place_ = RingPlace(file.directory, path);
+  const FileDescriptor descriptor = place_.Create(file.device);
+  const auto check = [this](const char* verb, int error) {
+    if (error == 0) return;
+    place_.Remove();
+    ThrowSystemError(verb + place_.path(), error);
+  };
+  // Except where the file system copies on write, this lets writes go on when the disk is full.
+  check("allocate ", Allocate(descriptor.get(), kSize));
+  const Bytes id(reinterpret_cast<const char*>(&log_id), sizeof log_id);
+  check("allocate ", WriteAt(descriptor.get(), kSize, id).error);
+  check("examine ", ::fstat(descriptor.get(), &identity_) == 0 ? 0 : errno);
+  void* memory = ::mmap(nullptr, kSize, PROT_READ | PROT_WRITE, MAP_SHARED, descriptor.get(), 0);
+  check("map ", memory == MAP_FAILED ? errno : 0);
+  memory_.reset(static_cast<char*>(memory));
+}
+
+// A fault does not say why. The same transfer as a system call either does, or succeeds.
+void Ring::WritePiece(size_t at, Bytes bytes) {
+  if (CopyMapped(memory_.get() + at, bytes.data(), bytes.size(), {memory_.get(), kSize})) return;
+  const int error = WriteAt(Reopen().get(), at, bytes).error;
+  if (error != 0) ThrowSystemError("write " + place_.path(), error);
+}
+
+void Ring::ReadPiece(size_t at, std::span<char> out) const {
+  if (CopyMapped(out.data(), memory_.get() + at, out.size(), {memory_.get(), kSize})) return;
+  const int error = ReadAt(Reopen().get(), at, out).error;
+  if (error != 0) ThrowSystemError("read " + place_.path(), error);
+}
+
+void Ring::CheckIntact() const {
+  const std::optional<struct stat> status = place_.Stat();
+  // A process that has given up its privileges may no longer look.
+  if (!status && errno == EACCES) return;
+  if (status && IsSameFile(*status, identity_) && status->st_size >= off_t{kSize}) return;
+  if (place_.IsStoreGone()) ThrowGone(place_.path());
+  throw Error(ErrorCode::kIo, place_.path() +
+                                  " was removed, replaced or cut short while the store was open. "
+                                  "Keep other programs away from it.");
+}
+
+FileDescriptor Ring::Reopen() const {
+  CheckIntact();
+  FileDescriptor file = place_.Open(O_RDWR);
+  if (file.valid()) return file;
+  const int error = errno;
+  ThrowSystemError("open " + place_.path(), error);
+}
+
+void Ring::Unmap::operator()(char* memory) const { ::munmap(memory, kSize); }
 
 }  // namespace zone_level

@@ -8,14 +8,9 @@
 
 #include "base/buffer.h"
 #include "base/bytes.h"
+#include "log/ring_file.h"
 
 namespace zone_level {
-
-struct RingFile {
-  std::string path;
-  // Others can create files there, so only a private file of ours is believed.
-  bool in_shared_directory = false;
-};
 
 // The newest bytes of the log, in a shared file mapping: the kernel keeps them if the process dies.
 // The byte at log position p lies at p % kSize. Each record's checksum ties it to its log and
@@ -30,13 +25,11 @@ class Ring {
   // Adds to `out` the kSize bytes from `position` of a ring left behind, if there is one.
   static void Recover(const RingFile& file, uint64_t position, Buffer& out);
 
-  void Write(uint64_t position, Bytes bytes) {
-    const size_t at = position % kSize;
-    const size_t before_end = std::min(bytes.size(), kSize - at);
-    PutBytes(memory_.get() + at, bytes.substr(0, before_end));
-    PutBytes(memory_.get(), bytes.substr(before_end));
-  }
+  // Throws if the file cannot take the bytes, and may have written some by then. Makes no system
+  // call unless the mapping fails.
+  void Write(uint64_t position, Bytes bytes);
 
+  // Also throws if the file was removed or cut short, since it would then not outlive the process.
   void Read(uint64_t position, std::span<char> out) const;
 
  private:
@@ -44,6 +37,14 @@ class Ring {
     void operator()(char* memory) const;
   };
 
+  void Create(const RingFile& file, const std::string& path, uint64_t log_id);
+  void WritePiece(size_t at, Bytes bytes);
+  void ReadPiece(size_t at, std::span<char> out) const;
+  void CheckIntact() const;
+  FileDescriptor Reopen() const;
+
+  RingPlace place_;
+  struct stat identity_ {};
   std::unique_ptr<char, Unmap> memory_;
 };
 

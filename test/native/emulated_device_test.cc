@@ -195,6 +195,38 @@ TEST_CASE_FIXTURE(EmulatorFixture, "a reader that races a reset never revives th
   }
 }
 
+TEST_CASE_FIXTURE(EmulatorFixture, "syncs fail for good once a file has gone") {
+  const std::array<ZoneId, 1> synced = {0};
+  REQUIRE(Append(0, 0) == 0);
+  REQUIRE(Append(1, 0) == 0);
+  device->Sync(synced);
+  const std::string file = directory.File("zone-000000");
+  SUBCASE("the synced one is removed") { fs::remove(file); }
+  SUBCASE("it is cut short") { fs::resize_file(file, 10); }
+  SUBCASE("it is replaced") {
+    fs::copy_file(file, directory.File("copy"));
+    fs::rename(directory.File("copy"), file);
+  }
+  SUBCASE("another is removed") { fs::remove(directory.File("zone-000001")); }
+  SUBCASE("the directory is removed") { fs::remove_all(directory.path()); }
+  CHECK(CodeOf([&] { device->Sync(synced); }) == ErrorCode::kCorruption);
+  CHECK(CodeOf([&] { device->Sync({}); }) == ErrorCode::kCorruption);
+}
+
+TEST_CASE_FIXTURE(EmulatorFixture, "a sync that races a reset misses no file") {
+  std::atomic<int> failures = 0;
+  {
+    const std::jthread syncer([&](const std::stop_token& stop) {
+      while (!stop.stop_requested()) failures += ErrnoOf([&] { device->Sync({}); }) != 0 ? 1 : 0;
+    });
+    for (int round = 0; round < 1000; ++round) {
+      REQUIRE(Append(0, 0, (1 + round % 3) * kBlock) == 0);
+      device->Manage(kReset, 0);
+    }
+  }
+  CHECK(failures == 0);
+}
+
 TEST_SUITE_END();
 
 }  // namespace

@@ -4,12 +4,17 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <thread>
+#include <utility>
+
 #include "support.h"
 
 namespace zone_level {
 namespace {
 
 struct RingFixture {
+  RingFixture() { REQUIRE(chmod(directory.path().c_str(), 01777) == 0); }
+
   // What a recovery finds at `position`; nothing if it ignores the file.
   std::string Recover(uint64_t position = 0) const {
     Buffer out;
@@ -18,16 +23,76 @@ struct RingFixture {
   }
 
   TempDirectory directory;
-  RingFile file{directory.File("ring"), true};
-  const RingFile other{directory.File("other")};
+  // Of a device that only we can use.
+  RingFile file{.path = directory.File("ring"), .device = Permissions{geteuid(), getegid(), 0600}};
+  const RingFile other{.path = directory.File("other"), .device = file.device};
 };
 
-TEST_CASE_FIXTURE(RingFixture, "a ring wraps around, and is private whatever the umask") {
-  const mode_t umask = ::umask(0);
-  Ring(file).Write(3 * Ring::kSize - 2, "secret");
-  ::umask(umask);
-  CHECK(std::filesystem::status(file.path).permissions() == std::filesystem::perms(0600));
-  CHECK(Recover(3 * Ring::kSize - 2) == "secret");
+TEST_CASE_FIXTURE(RingFixture,
+                  "a ring wraps around, and has its device's mode whatever the umask") {
+  for (const mode_t mode : {0600, 0640, 0660}) {
+    file.device = Permissions{geteuid(), getegid(), mode};
+    const mode_t umask = ::umask(mode == 0600 ? 0 : 077);
+    Ring(file).Write(3 * Ring::kSize - 2, "secret");
+    ::umask(umask);
+    CHECK(std::filesystem::status(file.path).permissions() == std::filesystem::perms(mode));
+    CHECK(Recover(3 * Ring::kSize - 2) == "secret");
+    std::filesystem::remove(file.path);
+  }
+}
+
+TEST_CASE_FIXTURE(RingFixture, "a ring is made at a fallback path, and found at a former one") {
+  file.path = directory.File("missing/ring");
+  CHECK(ErrnoOf([&] { const Ring ring(file); }) == ENOENT);
+  file.fallback_paths = {other.path};
+  Ring(file).Write(0, "secret");
+  CHECK(Recover() == "secret");
+  file.former_paths = std::exchange(file.fallback_paths, {});
+  CHECK(Recover() == "secret");
+  CHECK(ErrnoOf([&] { const Ring ring(file); }) == ENOENT);
+}
+
+TEST_CASE_FIXTURE(RingFixture, "a ring that is cut short throws, on any thread") {
+  Ring ring(file);
+  std::string bytes(6, '?');
+  std::filesystem::resize_file(file.path, 0);
+  const auto use = [&] {
+    CHECK(CodeOf([&] { ring.Write(100, "secret"); }) == ErrorCode::kIo);
+    CHECK(CodeOf([&] { ring.Read(100, bytes); }) == ErrorCode::kIo);
+  };
+  use();
+  std::thread(use).join();
+  use();
+}
+
+TEST_CASE_FIXTURE(RingFixture, "a ring that would not outlive the process is not read") {
+  Ring ring(file);
+  ring.Write(0, "secret");
+  SUBCASE("cut within a page") { std::filesystem::resize_file(file.path, 3); }
+  SUBCASE("removed") { std::filesystem::remove(file.path); }
+  SUBCASE("replaced") {
+    const Ring second(other);
+    std::filesystem::rename(other.path, file.path);
+  }
+  std::string bytes(6, '?');
+  CHECK(CodeOf([&] { ring.Read(0, bytes); }) == ErrorCode::kIo);
+}
+
+TEST_CASE_FIXTURE(RingFixture, "another user's ring counts if that user can write the device") {
+  Ring(file).Write(0, "secret");
+  const gid_t group = getegid() + 1;
+  if (chown(file.path.c_str(), geteuid() + 1, group) != 0) {
+    MESSAGE("Not checked: only root can give a file away.");
+    return;
+  }
+  file.device = Permissions{0, group, 0640};
+  CHECK(Recover().empty());
+  file.device = Permissions{0, group, 0660};
+  CHECK(Recover() == "secret");
+  // Now anybody can make a file of that group.
+  REQUIRE(chown(directory.path().c_str(), 0, group) == 0);
+  REQUIRE(chmod(directory.path().c_str(), 03777) == 0);
+  CHECK(Recover().empty());
 }
 
 TEST_CASE_FIXTURE(RingFixture, "a ring is never made over a file or through a link") {
@@ -61,10 +126,10 @@ TEST_CASE_FIXTURE(RingFixture, "recovery ignores what is not a private file of o
 }
 
 TEST_CASE_FIXTURE(RingFixture, "in the store's own directory, a copied or cut ring counts") {
-  file.in_shared_directory = false;
+  file = {"ring", std::make_shared<Directory>(directory.path())};
   Ring(file).Write(0, "secret");
-  std::filesystem::permissions(file.path, std::filesystem::perms(0644));
-  std::filesystem::resize_file(file.path, 3);
+  std::filesystem::permissions(directory.File("ring"), std::filesystem::perms(0666));
+  std::filesystem::resize_file(directory.File("ring"), 3);
   CHECK(Recover() == std::string("sec\0\0\0", 6));
 }
 

@@ -7,6 +7,7 @@ import { print, printJson } from '../output.js'
 import { Progress } from '../progress.js'
 import {
   addGeometryOptions,
+  addLocationOptions,
   addTierOption,
   inCommandTerms,
   openOptionsOf,
@@ -29,7 +30,7 @@ export const backup = defineCommand('backup', {
   .action((location: string, directory: string, flags: Flags) =>
     copy(flags, (options) => readStore(location, flags, (db) => db.backup(directory, options))),
   )
-addTierOption(backup)
+addLocationOptions(backup)
 
 export const restore = defineCommand('restore', {
   summary: 'Copy a backup to a new store of any geometry',

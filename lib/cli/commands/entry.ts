@@ -15,7 +15,7 @@ import { parsePositiveCount } from '../numbers.js'
 import { print, write } from '../output.js'
 import {
   addGeometryOptions,
-  addTierOption,
+  addLocationOptions,
   addTuningOptions,
   openOptionsOf,
   readStore,
@@ -48,7 +48,7 @@ export const get = defineCommand('get', {
     else if (process.stdout.isTTY) print(isUtf8(value) ? value.toString() : showBytes(value))
     else await write(isUtf8(value) ? `${value}\n` : value)
   })
-addTierOption(addKeyEncoding(get))
+addLocationOptions(addKeyEncoding(get))
 
 export const put = defineCommand('put', {
   summary: 'Store a value, making the store if need be',

@@ -1,6 +1,7 @@
 import { checkStore } from '../../engine/repair/check.js'
+import { repairStore } from '../../engine/repair/repair.js'
 import { checkOptions } from '../../level/check-options.js'
-import { ZoneLevel } from '../../level/zone-level.js'
+import { checkLocation } from '../../level/database.js'
 import { formatBytes } from '../../model/units.js'
 import { defineCommand } from '../command.js'
 import { entryAsJson, showBytes } from '../entries.js'
@@ -8,7 +9,7 @@ import { CommandError } from '../failure.js'
 import { print, printJson } from '../output.js'
 import { Progress } from '../progress.js'
 import {
-  addTierOption,
+  addLocationOptions,
   inCommandTerms,
   openOptionsOf,
   type StoreFlags,
@@ -51,7 +52,9 @@ export const repair = defineCommand('repair', {
   .addArgument(storeArgument())
   .option('--json', 'print the result as JSON')
   .action(async (location: string, flags: Flags) => {
-    const result = await ZoneLevel.repair(location, { tiers: openOptionsOf(flags).tiers }).catch(
+    checkLocation(location)
+    const { tiers, ringDirectory } = openOptionsOf(flags)
+    const result = await repairStore(location, checkOptions({ tiers, ringDirectory })).catch(
       (error) => Promise.reject(inCommandTerms(error, location)),
     )
     const { lost, lostRecentWrites, manifest, rebuiltTables } = result
@@ -71,4 +74,4 @@ export const repair = defineCommand('repair', {
       print('Keys that were deleted may have come back, and those of a lost zone cannot be named.')
   })
 
-for (const command of [check, repair]) addTierOption(command)
+for (const command of [check, repair]) addLocationOptions(command)

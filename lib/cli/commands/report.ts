@@ -3,7 +3,7 @@ import { formatBytes } from '../../model/units.js'
 import { defineCommand } from '../command.js'
 import { barChart, COLOURS, legend, WIDTH } from '../report/charts.js'
 import { html, type Markup, writeReport } from '../report/page.js'
-import { addTierOption, readStore, type StoreFlags, storeArgument } from '../store.js'
+import { addLocationOptions, readStore, type StoreFlags, storeArgument } from '../store.js'
 import { formatCount, formatPercent, plural } from '../text.js'
 import { cellsOf, type ZoneCell } from '../zone-cells.js'
 
@@ -47,7 +47,7 @@ export const report = defineCommand('report', {
       ],
     )
   })
-addTierOption(report)
+addLocationOptions(report)
 
 function colourOf(kind: ZoneCell['kind']): string {
   return typeof kind === 'number'

@@ -14,7 +14,7 @@ import { minify } from '../import/json-text.js'
 import { parseCount } from '../numbers.js'
 import { escapeControlsInJson, printableLines, write } from '../output.js'
 import { Progress } from '../progress.js'
-import { addTierOption, readStore, type StoreFlags, storeArgument } from '../store.js'
+import { addLocationOptions, readStore, type StoreFlags, storeArgument } from '../store.js'
 
 const BOUNDS = ['gt', 'gte', 'lt', 'lte'] as const
 
@@ -66,7 +66,7 @@ export const exportCommand = defineCommand('export', {
     return printRange(location, flags, entryAsCsv, 'key,value,base64\n')
   })
 
-for (const command of [scan, exportCommand]) addRangeOptions(addTierOption(command))
+for (const command of [scan, exportCommand]) addRangeOptions(addLocationOptions(command))
 
 function addRangeOptions(command: Command): void {
   addKeyEncoding(command.optionsGroup('Range:'))

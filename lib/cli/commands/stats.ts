@@ -2,7 +2,7 @@ import type { Stats } from '../../engine/stats.js'
 import { formatBytes } from '../../model/units.js'
 import { defineCommand } from '../command.js'
 import { print, printJson } from '../output.js'
-import { addTierOption, readStore, type StoreFlags, storeArgument } from '../store.js'
+import { addLocationOptions, readStore, type StoreFlags, storeArgument } from '../store.js'
 import { formatTable } from '../text.js'
 
 export const stats = defineCommand('stats', {
@@ -27,7 +27,7 @@ export const stats = defineCommand('stats', {
       print(`${formatTable([['level', 'runs', 'tables', 'size'], ...levels])}\n`)
     print(describeWrites(all.lifetime))
   })
-addTierOption(stats)
+addLocationOptions(stats)
 
 export function describeWrites(bytes: Stats['bytes']): string {
   const table = formatTable([Object.keys(bytes), Object.values(bytes).map(formatBytes)])

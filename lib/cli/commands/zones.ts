@@ -3,7 +3,7 @@ import { reportRawZones } from '../../device/inspect.js'
 import { formatBytes } from '../../model/units.js'
 import { defineCommand } from '../command.js'
 import { print, printJson } from '../output.js'
-import { addTierOption, readStore, type StoreFlags, storeArgument } from '../store.js'
+import { addLocationOptions, readStore, type StoreFlags, storeArgument } from '../store.js'
 import { formatTable, plural } from '../text.js'
 import { drawZones } from '../zone-map.js'
 
@@ -24,7 +24,7 @@ export const zones = defineCommand('zones', {
       flags.json ? printJson(db.zones()) : print(drawZones(db.zones(), db.stats())),
     )
   })
-addTierOption(zones)
+addLocationOptions(zones)
 
 async function printRaw(location: string, json: true | undefined): Promise<void> {
   const raw = await reportRawZones(location)

@@ -1,6 +1,6 @@
 // Finds the log without the manifest, by the headers that log_format.h and ring.h describe.
-import { readFile } from 'node:fs/promises'
 import type { Device } from '../../device/device.js'
+import { RING_FILE } from '../../device/emulator-directory.js'
 import type { ZoneReport } from '../../model/geometry.js'
 import { EMPTY_STORE, type LogRecord } from '../manifest/edit.js'
 
@@ -28,6 +28,6 @@ export async function searchLog(home: Device, reports: readonly ZoneReport[]): P
 
 async function ringLogId(home: Device): Promise<number | undefined> {
   if (home.kind === 'kernel') return undefined
-  const ring = await readFile(home.ringFile('').path).catch(() => undefined)
-  return ring && ring.length >= RING_SIZE + 8 ? ring.readUIntLE(RING_SIZE, 6) : undefined
+  const id = await home.native.readFile(RING_FILE, RING_SIZE, 8).catch(() => undefined)
+  return id?.length === 8 ? id.readUIntLE(0, 6) : undefined
 }
