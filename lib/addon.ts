@@ -20,7 +20,8 @@ export * from './addon-device.js'
 export const Codec = { none: 0, lz4: 1, zstd: 2 } as const
 export type Codec = (typeof Codec)[keyof typeof Codec]
 
-export const ReadFlag = { mayBlock: 1, fillCache: 2, withValues: 4 } as const
+/** `withExpiry` puts 8 bytes before each value, 0 for never, and also gives those that have expired. */
+export const ReadFlag = { mayBlock: 1, fillCache: 2, withValues: 4, withExpiry: 8 } as const
 /** In place of a value's size: there is none, or finding out would block. */
 export const ABSENT = -1
 export const DEFERRED = -2
@@ -184,6 +185,8 @@ interface Addon {
     keys: boolean,
     values: boolean,
     fillCache: boolean,
+    /** That by which entries have expired, or 0 for the time of each read. */
+    time: number,
   ) => NativeCursor
   Merge: new (device: NativeDevice, order: NativeMergeOrder) => NativeMerge
   crc32c(data: Uint8Array, seed: number): number

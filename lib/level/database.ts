@@ -1,6 +1,6 @@
 // Implements abstract-level's private API over an engine. Keys and values arrive here encoded.
 import { AbstractLevel } from 'abstract-level'
-import type { Data } from '../engine/data.js'
+import { type Data, toKey } from '../engine/data.js'
 import type { Engine } from '../engine/engine.js'
 import { openEngine } from '../engine/open.js'
 import type { ReadOptions as EngineReadOptions } from '../engine/read/reader.js'
@@ -10,6 +10,8 @@ import { PackedBatch } from '../engine/write/packed-batch.js'
 import { notOpen } from '../errors.js'
 import { ZoneChainedBatch } from './chained-batch.js'
 import { checkOptions } from './check-options.js'
+import { copyOpenOptions } from './copy-arguments.js'
+import { DeferringLevel } from './deferred-calls.js'
 import { EntryIterator, KeyIterator, ValueIterator } from './iterators.js'
 import type {
   DatabaseOptions,
@@ -21,7 +23,7 @@ import type {
 import type { EncodedIteratorOptions } from './pager.js'
 import { type EncodedRange, rangeOf } from './range.js'
 import { ZoneSnapshot } from './snapshot.js'
-import { durabilityOf, expiryOf } from './write-options.js'
+import { checkTtl, durabilityOf, expiryOf } from './write-options.js'
 
 interface EncodedReadOptions extends ReadOptions {
   valueEncoding?: string
@@ -34,7 +36,7 @@ export type EncodedOperation =
 /** In a batch's options, what takes the packed batch in place of the writer. */
 export const COMMIT: unique symbol = Symbol('commit')
 
-export interface BatchOptions extends WriteOptions {
+export interface BatchOptions extends WriteOptions, ExpiryOptions {
   [COMMIT]?: (batch: PackedBatch) => Promise<void> | undefined
 }
 
@@ -64,28 +66,39 @@ export function returnBatch(batch: PackedBatch): void {
   spareBatch = batch
 }
 
-/** `usualTtl` is the store's, for puts that have none of their own. */
+/**
+ * `usualTtl` is the store's. abstract-level gives each operation its batch's `ttl`, but lets an own
+ * `ttl: undefined` undo that, so `batchTtl` is for those. What a hook has added has no such field.
+ */
 export function pack(
   batch: PackedBatch,
   operations: Iterable<EncodedOperation>,
   usualTtl: number,
+  batchTtl = usualTtl,
 ): void {
   for (const operation of operations) {
     if (operation.type === 'del') batch.del(operation.key)
-    else batch.put(operation.key, operation.value, expiryOf(operation.ttl, usualTtl))
+    else {
+      const fallback = batchTtl !== usualTtl && 'ttl' in operation ? batchTtl : usualTtl
+      batch.put(operation.key, operation.value, expiryOf(operation.ttl, fallback))
+    }
   }
 }
 
-export class Database<K, V> extends AbstractLevel<string | Buffer | Uint8Array, K, V> {
+export class Database<K, V> extends DeferringLevel<string | Buffer | Uint8Array, K, V> {
   /** A directory, or a zoned block device. */
   readonly location: string
   #engine: Engine | undefined
+  /** Since the last call of open(). */
+  #closeWasCalled = false
+  /** Of the last closing. */
+  #closeFailure: { error: unknown } | undefined
 
   constructor(location: string, options?: DatabaseOptions<K, V>) {
     checkLocation(location)
     // Before the base class schedules its opening, whose failure nobody might look at.
     if (typeof options === 'object' && options !== null) checkOptions(options)
-    super(MANIFEST, options)
+    super(MANIFEST, copyOpenOptions(options))
     this.location = location
   }
 
@@ -101,35 +114,69 @@ export class Database<K, V> extends AbstractLevel<string | Buffer | Uint8Array, 
   }
 
   /** @internal */
+  override open(options?: OpenOptions): Promise<void> {
+    if (!options?.passive) this.#closeWasCalled = false
+    return super.open(options as OpenOptions)
+  }
+
+  /** Rejects if writes could not be made durable. The database is closed all the same. */
+  override close(): Promise<void> {
+    const isFirst = !this.#closeWasCalled
+    this.#closeWasCalled = true
+    // The first hears through `emit`: a wrapped promise would settle after the next open() has begun.
+    if (isFirst) return super.close()
+    const earlier = this.#closeFailure
+    return super.close().then(() => {
+      if (this.#closeFailure && this.#closeFailure !== earlier) throw this.#closeFailure.error
+    })
+  }
+
+  /** @internal A throw from here rejects close(), and leaves the status 'closed'. */
+  override emit(event: string | symbol, ...parameters: unknown[]): boolean {
+    const wasHeard = super.emit(event, ...parameters)
+    if (event === 'closed' && this.#closeFailure) throw this.#closeFailure.error
+    return wasHeard
+  }
+
+  /** @internal It never rejects, since abstract-level would then call the database open. */
   async _close(): Promise<void> {
-    await this.#engine?.close()
+    this.#closeFailure = undefined
+    await this.#engine?.close().catch((error) => {
+      this.#closeFailure = { error }
+    })
     this.#engine = undefined
   }
 
   /** @internal */
   _get(key: Data, options: EncodedReadOptions): unknown {
-    return this.engine.reader.get(key, this.#readOptions(options, formOf(options)))
+    return this.engine.reader.get(key, this.#readOptions([key], options, formOf(options)))
   }
 
   /** @internal */
   _getSync(key: Data, options: EncodedReadOptions): unknown {
-    return this.engine.reader.getSync(key, this.#readOptions(options, formOf(options)))
+    return this.engine.reader.getSync(key, this.#readOptions([key], options, formOf(options)))
   }
 
   /** @internal */
   _getMany(keys: Data[], options: EncodedReadOptions): Promise<unknown[]> {
-    return this.engine.reader.getMany(keys, this.#readOptions(options, formOf(options)))
+    return this.engine.reader.getMany(keys, this.#readOptions(keys, options, formOf(options)))
   }
 
   /** @internal */
   async _has(key: Data, options: EncodedReadOptions): Promise<boolean> {
-    const [found] = await this._hasMany([key], options)
+    const [found] = await this.engine.reader.getMany(
+      [key],
+      this.#readOptions([key], options, 'presence'),
+    )
     return found === true
   }
 
   /** @internal */
   async _hasMany(keys: Data[], options: EncodedReadOptions): Promise<boolean[]> {
-    const found = await this.engine.reader.getMany(keys, this.#readOptions(options, 'presence'))
+    const found = await this.engine.reader.getMany(
+      keys,
+      this.#readOptions(keys, options, 'presence'),
+    )
     return found.map((value) => value === true)
   }
 
@@ -147,15 +194,23 @@ export class Database<K, V> extends AbstractLevel<string | Buffer | Uint8Array, 
 
   /** @internal */
   _del(key: Data, options: WriteOptions): unknown {
-    return this._batch([{ type: 'del', key }], options)
+    return this.#write([{ type: 'del', key }], options, undefined)
   }
 
   /** @internal */
   _batch(operations: readonly EncodedOperation[], options: BatchOptions): unknown {
+    return this.#write(operations, options, checkTtl(options.ttl))
+  }
+
+  #write(
+    operations: readonly EncodedOperation[],
+    options: BatchOptions,
+    ttl: number | undefined,
+  ): unknown {
     const { writer, settings } = this.engine
     const batch = takeBatch()
     try {
-      pack(batch, operations, settings.ttl)
+      pack(batch, operations, settings.ttl, ttl)
       const commit = options[COMMIT]
       return commit ? commit(batch) : writer.write(batch, durabilityOf(options))
     } finally {
@@ -187,11 +242,13 @@ export class Database<K, V> extends AbstractLevel<string | Buffer | Uint8Array, 
 
   /** @internal */
   _keys(options: EncodedIteratorOptions): unknown {
+    if (this._iterator !== OWN._iterator) return INHERITED._keys.call(this, options)
     return new KeyIterator(this, this.engine, options)
   }
 
   /** @internal */
   _values(options: EncodedIteratorOptions): unknown {
+    if (this._iterator !== OWN._iterator) return INHERITED._values.call(this, options)
     return new ValueIterator(this, this.engine, options)
   }
 
@@ -200,14 +257,29 @@ export class Database<K, V> extends AbstractLevel<string | Buffer | Uint8Array, 
     return new ZoneSnapshot(this.engine, options)
   }
 
-  #readOptions({ snapshot, fillCache }: EncodedReadOptions, form: ValueForm): EngineReadOptions {
-    return {
-      form,
-      snapshot: ZoneSnapshot.unwrap(snapshot, this.engine),
-      fillCache: fillCache !== false,
-    }
+  #readOptions(keys: Data[], options: EncodedReadOptions, form: ValueForm): EngineReadOptions {
+    const snapshot = ZoneSnapshot.unwrap(options.snapshot, this.engine)
+    if (snapshot?.reads) for (const key of keys) snapshot.reads.addKey(toKey(key))
+    return { form, snapshot, fillCache: options.fillCache !== false }
   }
+
+  /** @internal */
+  declare _assertValidKey: (key: unknown) => void
+  /** @internal */
+  declare _assertValidValue: (value: unknown) => void
 }
+
+/**
+ * @internal The private methods as they are here. A subclass or a test may have put its own in their
+ * place, and then no call may go round them.
+ */
+export const OWN: Database<unknown, unknown> = Database.prototype
+
+/** These make keys and values of what `_iterator` gives. */
+const INHERITED = AbstractLevel.prototype as unknown as Record<
+  '_keys' | '_values',
+  (options: object) => unknown
+>
 
 export function checkLocation(location: unknown): void {
   if (typeof location === 'string' && location !== '' && !location.includes('\0')) return

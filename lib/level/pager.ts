@@ -47,13 +47,21 @@ export class Pager<Item> {
     if (!(highWaterMarkBytes >= 0)) {
       throw new StoreError('LEVEL_NOT_SUPPORTED', "Option 'highWaterMarkBytes' must be 0 or more")
     }
-    const { lower, upper } = rangeOf(options)
+    const range = rangeOf(options)
+    const { lower, upper } = range
     const given = ZoneSnapshot.unwrap(options.snapshot, engine)
     this.#engine = engine
-    this.#take = take
+    const reads = given?.reads
+    reads?.ranges.push(range)
+    this.#take = !reads
+      ? take
+      : (page) => {
+          reads.sees(page.expiry)
+          return take(page)
+        }
     this.#signal = signal
     this.#ownsSnapshot = !given
-    this.#snapshot = given ?? engine.reader.takeSnapshot()
+    this.#snapshot = given ?? engine.reader.takeSnapshot(range)
     this.#scan = engine.scan(this.#snapshot, {
       lower,
       upper,
@@ -93,7 +101,6 @@ export class Pager<Item> {
   }
 
   async #turnPage(size: number): Promise<Page | undefined> {
-    if (this.#snapshot.sequence === undefined) await this.#engine.order.run(() => {})
     this.#page = await this.#scan.nextPage(Math.min(size, 4 * MAX_PAGE_ENTRIES))
     this.#checkAborted()
     return this.#page

@@ -1,19 +1,13 @@
 // The commonest calls, without the copies of options and the promises that abstract-level makes on
 // the way. Whatever is out of the ordinary, a mistake included, goes the long way.
-import type { Data } from '../engine/data.js'
 import type { ReadOptions } from '../engine/read/reader.js'
-import { StoreError } from '../errors.js'
-import { type BatchOptions, COMMIT, Database, returnBatch, takeBatch } from './database.js'
-import type { DatabaseOptions, ExpiryOptions } from './options.js'
+import { type BatchOptions, COMMIT, Database, OWN, returnBatch, takeBatch } from './database.js'
+import { type Codec, decode, isNil } from './encoded.js'
+import type { DatabaseOptions } from './options.js'
+import { isWatched } from './watchers.js'
 import { durabilityOf, expiryOf } from './write-options.js'
 
-export interface Codec {
-  readonly format: 'utf8' | 'buffer' | 'view'
-  encode(data: unknown): Data
-  decode(data: unknown): unknown
-}
-
-interface Options extends BatchOptions, ExpiryOptions {
+interface Options extends BatchOptions {
   keyEncoding?: unknown
   valueEncoding?: unknown
   sublevel?: unknown
@@ -27,19 +21,6 @@ interface Operation extends Options {
 
 const NO_OPTIONS: Options = Object.freeze({})
 const DONE = Promise.resolve()
-
-export function decode(codec: Codec, value: unknown): unknown {
-  try {
-    return value === undefined ? undefined : codec.decode(value)
-  } catch (cause) {
-    throw new StoreError('LEVEL_DECODE_ERROR', 'Could not decode value', { cause })
-  }
-}
-
-/** Whether anything must see a write as an operation. */
-export function isWatched(db: Database<unknown, unknown>): boolean {
-  return !(db.hooks.prewrite as unknown as { noop: boolean }).noop || db.listenerCount('write') > 0
-}
 
 export class QuickDatabase<K, V> extends Database<K, V> {
   readonly #keys: Codec
@@ -57,7 +38,7 @@ export class QuickDatabase<K, V> extends Database<K, V> {
   /** @internal */
   // biome-ignore lint/suspicious/noExplicitAny: the inherited overloads are the public types
   override get(key: any, options?: any): Promise<any> {
-    if (options !== undefined || this.status !== 'open' || isNil(key))
+    if (options !== undefined || this._get !== OWN._get || !this.#takesKeys || isNil(key))
       return super.get(key, options)
     try {
       const found = this.engine.reader.get(this.#keys.encode(key), this.#reading)
@@ -71,7 +52,7 @@ export class QuickDatabase<K, V> extends Database<K, V> {
   /** @internal */
   // biome-ignore lint/suspicious/noExplicitAny: as above
   override getSync(key: any, options?: any): any {
-    if (options !== undefined || this.status !== 'open' || isNil(key))
+    if (options !== undefined || this._getSync !== OWN._getSync || !this.#takesKeys || isNil(key))
       return super.getSync(key, options)
     return decode(this.#values, this.engine.reader.getSync(this.#keys.encode(key), this.#reading))
   }
@@ -120,17 +101,21 @@ export class QuickDatabase<K, V> extends Database<K, V> {
     }
   }
 
+  /** Whether it is open, and no subclass checks or changes keys. */
+  get #takesKeys(): boolean {
+    return (
+      this.status === 'open' &&
+      this._assertValidKey === OWN._assertValidKey &&
+      this.prefixKey === OWN.prefixKey
+    )
+  }
+
   #isPlain(options: Options | undefined): boolean {
-    if (this.status !== 'open' || isWatched(this as Database<unknown, unknown>)) return false
-    // A subclass or a test may have put its own in place.
-    const { _put, _batch } = Database.prototype
-    if (this._put !== _put || this._batch !== _batch) return false
+    if (!this.#takesKeys || isWatched(this)) return false
+    if (this._put !== OWN._put || this._batch !== OWN._batch) return false
+    if (this._assertValidValue !== OWN._assertValidValue) return false
     return options === undefined || (usesDefaults(options) && !options[COMMIT])
   }
-}
-
-function isNil(value: unknown): boolean {
-  return value === undefined || value === null
 }
 
 function usesDefaults(options: Options): boolean {

@@ -6,6 +6,19 @@ import { StoreError } from '../errors.js'
 /** abstract-level's types leave out this constructor. */
 const Base = AbstractSnapshot as new (options: object) => AbstractSnapshot
 
+/** As a `snapshot` option, it takes a transaction's read through the private methods of a subclass. */
+export class TransactionSnapshot {
+  readonly snapshot: Snapshot
+
+  constructor(snapshot: Snapshot) {
+    this.snapshot = snapshot
+  }
+
+  // abstract-level calls these around each read. This one lasts as long as its transaction.
+  ref(): void {}
+  unref(): void {}
+}
+
 export class ZoneSnapshot extends Base {
   readonly #engine: Engine
   readonly #snapshot: Snapshot
@@ -20,6 +33,7 @@ export class ZoneSnapshot extends Base {
   static unwrap(given: unknown, engine: Engine): Snapshot | undefined {
     if (given === undefined || given === null) return undefined
     if (given instanceof ZoneSnapshot && given.#engine === engine) return given.#snapshot
+    if (given instanceof TransactionSnapshot) return given.snapshot
     throw new StoreError(
       'LEVEL_SNAPSHOT_NOT_OPEN',
       'The snapshot is not one that this store has made since it was opened',

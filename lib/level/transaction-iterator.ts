@@ -1,35 +1,29 @@
 import { AbstractIterator } from 'abstract-level'
 import { type Data, toKey } from '../engine/data.js'
-import type { Engine } from '../engine/engine.js'
-import type { Page } from '../engine/read/page.js'
-import type { Scan } from '../engine/read/scan.js'
-import type { Attempt } from '../engine/transactions/attempt.js'
+import type { ReadSet } from '../engine/read/read-set.js'
 import { endsAfter, type KeyRange } from '../model/range.js'
 import { type Key, keyAfter } from '../model/table.js'
-import { KiB } from '../model/units.js'
 import { rangeOf } from './range.js'
+import type { StoredEntries, StoredEntry } from './stored-entries.js'
 import { formOf, inForm, type Scope, type Write } from './transaction.js'
 
-type Entry = readonly [Key, Data | undefined]
+type Entry = readonly [key: Key, value: Data | undefined]
 
-const PAGE_ENTRIES = 128
 const { keyEncoding: KEY_ENCODING, valueEncoding: VALUE_ENCODING } =
   AbstractIterator as unknown as Record<string, symbol>
 
 /** Lays a transaction's writes over its snapshot. Only as much as it has given out counts as read. */
 export class TransactionIterator extends AbstractIterator<unknown, unknown, unknown> {
   readonly #scope: Scope
-  readonly #engine: Engine
-  readonly #attempt: Attempt
+  readonly #reads: ReadSet
   readonly #prefix: string
   readonly #range: KeyRange
   readonly #reverse: boolean
   /** In the order of travel. */
   readonly #writes: Entry[]
-  readonly #scan: Scan
+  readonly #entries: StoredEntries
   #nextWrite = 0
-  #page: Page | undefined
-  #stored: Entry | undefined
+  #stored: StoredEntry | undefined
   /** What it will cover since the last seek, and where the part that it has stands in the reads. */
   #leg: KeyRange | undefined
   #readAt: number | undefined
@@ -37,9 +31,9 @@ export class TransactionIterator extends AbstractIterator<unknown, unknown, unkn
   constructor(
     scope: Scope,
     options: object,
-    engine: Engine,
-    attempt: Attempt,
+    reads: ReadSet,
     writes: ReadonlyMap<Key, Write>,
+    openEntries: (range: KeyRange, reverse: boolean, limit: number) => StoredEntries,
   ) {
     const { prefix = '' } = scope.db as { prefix?: string }
     const range = prefixedRange(scope, options, prefix)
@@ -49,21 +43,19 @@ export class TransactionIterator extends AbstractIterator<unknown, unknown, unkn
       [VALUE_ENCODING as symbol]: scope.values,
     } as never)
     this.#scope = scope
-    this.#engine = engine
-    this.#attempt = attempt
+    this.#reads = reads
     this.#prefix = prefix
     this.#range = this.#leg = range
     this.#reverse = Boolean((options as { reverse?: unknown }).reverse)
     this.#writes = Array.from(writes, ([key, { value }]): Entry => [key, value])
       .filter(([key]) => key >= range.lower && endsAfter(range, key))
       .sort(([a], [b]) => (this.#precedes(a, b) ? -1 : 1))
-    const parts = { keys: true, values: true, fillCache: true, pageBytes: 64 * KiB }
-    this.#scan = engine.scan(attempt.snapshot, { ...range, ...parts, reverse: this.#reverse })
+    this.#entries = openEntries(range, this.#reverse, this.limit)
   }
 
   async _next(): Promise<[Data, Data] | undefined> {
     for (let leg = this.#leg; leg; ) {
-      this.#stored ??= await this.#nextStored()
+      this.#stored ??= await this.#entries.next()
       const [stored, own] = [this.#stored, this.#writes[this.#nextWrite]]
       const entry = own && !(stored && this.#precedes(stored[0], own[0])) ? own : stored
       if (!entry) {
@@ -72,6 +64,7 @@ export class TransactionIterator extends AbstractIterator<unknown, unknown, unkn
       }
       const [key, value] = entry
       if (entry === own) this.#nextWrite++
+      else if (stored) this.#reads.sees(stored[2])
       if (stored?.[0] === key) this.#stored = undefined
       this.#noteRead(this.#reverse ? { ...leg, lower: key } : { ...leg, upper: keyAfter(key) })
       if (value === undefined) continue
@@ -89,22 +82,13 @@ export class TransactionIterator extends AbstractIterator<unknown, unknown, unkn
     const range = this.#range
     const leg = this.#reverse ? { ...range, upper: keyAfter(target) } : { ...range, lower: target }
     this.#leg = target >= range.lower && endsAfter(range, target) ? leg : undefined
-    this.#scan.seek(target)
-    this.#page = this.#stored = this.#readAt = undefined
+    this.#entries.seek(target)
+    this.#stored = this.#readAt = undefined
     this.#nextWrite = this.#writes.findLastIndex(([key]) => this.#precedes(key, target)) + 1
   }
 
   async _close(): Promise<void> {
-    this.#scan.close()
-  }
-
-  async #nextStored(): Promise<Entry | undefined> {
-    if (!this.#page?.advance()) {
-      if (this.#attempt.snapshot.sequence === undefined) await this.#engine.order.run(() => {})
-      this.#page = await this.#scan.nextPage(Math.min(PAGE_ENTRIES, this.limit))
-      if (!this.#page?.advance()) return undefined
-    }
-    return [this.#page.key(false).toString('latin1'), this.#page.value(false)]
+    await this.#entries.close()
   }
 
   #precedes(a: Key, b: Key): boolean {
@@ -112,8 +96,8 @@ export class TransactionIterator extends AbstractIterator<unknown, unknown, unkn
   }
 
   #noteRead(range: KeyRange): void {
-    this.#readAt ??= this.#attempt.reads.length
-    this.#attempt.reads[this.#readAt] = range
+    this.#readAt ??= this.#reads.ranges.length
+    this.#reads.ranges[this.#readAt] = range
   }
 }
 

@@ -5,18 +5,24 @@ import type { ValueForm } from '../engine/read/values.js'
 import type { Attempt } from '../engine/transactions/attempt.js'
 import type { Durability } from '../engine/write/writer.js'
 import { badOption, notOpen, StoreError } from '../errors.js'
-import { type Key, keyAfter } from '../model/table.js'
+import type { KeyRange } from '../model/range.js'
+import type { Key } from '../model/table.js'
+import { KiB } from '../model/units.js'
 import {
   COMMIT,
   type Database,
   type EncodedOperation,
+  OWN,
   pack,
   returnBatch,
   takeBatch,
 } from './database.js'
+import { type Codec, decode, standInFor } from './encoded.js'
 import type { ExpiryOptions } from './options.js'
-import { type Codec, decode, isWatched } from './shortcuts.js'
+import { TransactionSnapshot } from './snapshot.js'
+import { iteratedEntries, type StoredEntries, scannedEntries } from './stored-entries.js'
 import { TransactionIterator } from './transaction-iterator.js'
+import { isWatched } from './watchers.js'
 import { checkTtl } from './write-options.js'
 
 export interface TransactionOptions {
@@ -52,6 +58,8 @@ export interface Transaction<KDefault, VDefault> {
   ): Level.AbstractIterator<unknown, K, V>
 }
 
+const PAGE_ENTRIES = 128
+
 type Root = Database<unknown, unknown>
 export type Options = {
   keyEncoding?: unknown
@@ -66,8 +74,16 @@ export interface Scope {
   readonly values: Codec
 }
 
-/** Its key has the scope's prefix. */
-export type Write = EncodedOperation & { readonly scope: Scope; readonly value?: Data }
+/** Its key has the scope's prefix. What was given is only for hooks and listeners. */
+export type Write = EncodedOperation & {
+  readonly scope: Scope
+  readonly value?: Data
+  readonly givenKey: unknown
+  readonly givenValue?: unknown
+}
+
+/** The private method of the database that a read stands for. */
+type ReadMethod = '_get' | '_getMany' | '_has'
 
 /** Keeps its writes to itself until the commit, and tells the attempt what it reads. */
 export class OpenTransaction {
@@ -97,6 +113,7 @@ export class OpenTransaction {
       const result = await callback(transaction as never)
       transaction.#end()
       // With no writes, it took place at its snapshot.
+      if (transaction.#writes.size === 0) attempt.checkExpiry()
       const committing = transaction.#writes.size > 0 && transaction.#commit(durability)
       if (committing) await committing
       return result
@@ -106,27 +123,23 @@ export class OpenTransaction {
     }
   }
 
-  async get(key: unknown, options?: Options): Promise<unknown> {
-    const scope = this.#scope(options)
-    const found = this.#read(encodeKey(scope, key), formOf(scope))
-    return decode(scope.values, found instanceof Promise ? await found : found)
+  get(key: unknown, options?: Options): Promise<unknown> {
+    return this.#get('_get', key, options)
   }
 
   async getMany(keys: unknown[], options?: Options): Promise<unknown[]> {
     this.#scope(options)
     if (!Array.isArray(keys)) throw new TypeError("The first argument 'keys' must be an array")
-    return Promise.all(keys.map((key) => this.get(key, options)))
+    return Promise.all(keys.map((key) => this.#get('_getMany', key, options)))
   }
 
   async has(key: unknown, options?: Options): Promise<boolean> {
-    return (await this.#read(encodeKey(this.#scope(options), key), 'presence')) !== undefined
+    return (await this.#read('_has', this.#scope(options), key)) !== undefined
   }
 
   put(key: unknown, value: unknown, options?: Options): void {
     const scope = this.#scope(options)
-    if (value === undefined || value === null) {
-      throw new StoreError('LEVEL_INVALID_VALUE', 'Value cannot be null or undefined')
-    }
+    scope.db._assertValidValue(value)
     const encoded = scope.values.encode(value)
     roomFor(encoded, 'value')
     this.#write({
@@ -135,21 +148,24 @@ export class OpenTransaction {
       key: keep(encodeKey(scope, key)),
       value: keep(encoded),
       ttl: checkTtl(options?.ttl),
+      givenKey: key,
+      givenValue: value,
     })
   }
 
   del(key: unknown, options?: Options): void {
     const scope = this.#scope(options)
-    this.#write({ type: 'del', scope, key: keep(encodeKey(scope, key)) })
+    this.#write({ type: 'del', scope, key: keep(encodeKey(scope, key)), givenKey: key })
   }
 
   iterator(options: Options = {}): unknown {
+    const scope = this.#scope(options)
     const iterator = new TransactionIterator(
-      this.#scope(options),
+      scope,
       options,
-      this.#engine,
-      this.#attempt,
+      this.#attempt.reads,
       this.#writes,
+      (range, reverse, limit) => this.#storedEntries(scope, range, reverse, limit),
     )
     this.#iterators ??= []
     this.#iterators.push(iterator)
@@ -185,18 +201,51 @@ export class OpenTransaction {
     this.#writes.set(toKey(write.key), write)
   }
 
-  #read(key: Data, form: ValueForm): unknown {
-    const lower = toKey(key)
-    const own = this.#writes.get(lower)
+  async #get(method: ReadMethod, key: unknown, options: Options | undefined): Promise<unknown> {
+    const scope = this.#scope(options)
+    const found = this.#read(method, scope, key)
+    return decode(scope.values, found instanceof Promise ? await found : found)
+  }
+
+  /** The encoded value or undefined, or a promise of that. */
+  #read(method: ReadMethod, scope: Scope, given: unknown): unknown {
+    const key = encodeKey(scope, given)
+    const form = method === '_has' ? 'presence' : formOf(scope)
+    const asKey = toKey(key)
+    const own = this.#writes.get(asKey)
     if (own) return own.value === undefined ? undefined : inForm(own.value, form)
-    this.#attempt.reads.push({ lower, upper: keyAfter(lower) })
-    return this.#engine.reader.get(key, { form, snapshot: this.#attempt.snapshot, fillCache: true })
+    const root = this.#root
+    if (root._get !== OWN._get || root._getMany !== OWN._getMany || root._has !== OWN._has)
+      return this.#readThroughSubclass(method, scope, key)
+    const { reads, snapshot } = this.#attempt
+    reads.addKey(asKey)
+    return this.#engine.reader.get(key, { form, snapshot, fillCache: true })
+  }
+
+  async #readThroughSubclass(method: ReadMethod, scope: Scope, key: Data): Promise<unknown> {
+    const options = this.#subclassOptions(scope)
+    if (method === '_has') return (await this.#root._has(key, options)) || undefined
+    if (method === '_get') return this.#root._get(key, options)
+    return (await this.#root._getMany([key], options))[0]
+  }
+
+  #storedEntries(scope: Scope, range: KeyRange, reverse: boolean, limit: number): StoredEntries {
+    if (this.#root._iterator !== OWN._iterator)
+      return iteratedEntries(this.#root, range, { ...this.#subclassOptions(scope), reverse })
+    const parts = { keys: true, values: true, fillCache: true, pageBytes: 64 * KiB }
+    const scan = this.#engine.scan(this.#attempt.snapshot, { ...range, ...parts, reverse })
+    return scannedEntries(scan, Math.min(PAGE_ENTRIES, limit))
+  }
+
+  #subclassOptions({ keys, values }: Scope) {
+    const snapshot = new TransactionSnapshot(this.#attempt.snapshot)
+    return { keyEncoding: keys.format, valueEncoding: values.format, snapshot }
   }
 
   #commit(durability: Durability): unknown {
     const root = this.#root
     if (this.#engine.isClosing) throw notOpen()
-    if (isWatched(root)) {
+    if (isWatched(root) || root._batch !== OWN._batch) {
       const options = { [COMMIT]: (batch: never) => this.#attempt.commit(batch, durability) }
       return root.batch(Array.from(this.#writes.values(), asOperation) as never, options as never)
     }
@@ -221,8 +270,7 @@ export function inForm(data: Data, form: ValueForm): Data {
 }
 
 function encodeKey({ db, keys }: Scope, key: unknown): Data {
-  if (key === undefined || key === null)
-    throw new StoreError('LEVEL_INVALID_KEY', 'Key cannot be null or undefined')
+  db._assertValidKey(key)
   const prefixed = db.prefixKey(keys.encode(key) as string, keys.format as 'utf8', false)
   roomFor(prefixed, 'key')
   return prefixed
@@ -230,18 +278,22 @@ function encodeKey({ db, keys }: Scope, key: unknown): Data {
 
 /** As hooks and listeners expect it: as if it had been given to `batch`. */
 function asOperation(write: Write): object {
-  const { scope, key } = write
-  const { db, keys, values } = scope
+  const { db, keys, values } = write.scope
   const { prefix = '' } = db as { prefix?: string }
-  const local = typeof key === 'string' ? key.slice(prefix.length) : key.subarray(prefix.length)
-  const common = { key: keys.decode(local), keyEncoding: keys, ...(prefix && { sublevel: db }) }
+  const local =
+    typeof write.key === 'string'
+      ? write.key.slice(prefix.length)
+      : write.key.subarray(prefix.length)
+  const [key, keyEncoding] = withEncoding(write.givenKey, local, keys)
+  const common = { key, keyEncoding, ...(prefix && { sublevel: db }) }
   if (write.type === 'del') return { type: 'del', ...common }
-  const { value, ttl } = write
-  return {
-    type: 'put',
-    ...common,
-    value: values.decode(value),
-    valueEncoding: values,
-    ...(ttl && { ttl }),
-  }
+  const [value, valueEncoding] = withEncoding(write.givenValue, write.value, values)
+  const { ttl } = write
+  return { type: 'put', ...common, value, valueEncoding, ...(ttl && { ttl }) }
+}
+
+/** Data and an encoding that together give `encoded`. */
+function withEncoding(given: unknown, encoded: Data, codec: Codec): [unknown, Codec | string] {
+  const standIn = standInFor(given, encoded, codec)
+  return standIn === undefined ? [encoded, codec.format] : [standIn, codec]
 }

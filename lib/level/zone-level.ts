@@ -1,8 +1,14 @@
 import type * as Level from 'abstract-level'
 import { checkFields, checkInteger, checkPath } from '../checks.js'
 import { destroyEmulator } from '../device/emulator-directory.js'
-import { type CopyProgress, type CopyResult, copyStore } from '../engine/copy/copy.js'
-import { type Data, toKey } from '../engine/data.js'
+import {
+  type CopyOrder,
+  type CopyProgress,
+  type CopyResult,
+  copyStore,
+} from '../engine/copy/copy.js'
+import { type Data, MAX_KEY_SIZE, toKey } from '../engine/data.js'
+import type { Engine } from '../engine/engine.js'
 import { type FormatOptions, formatDevice } from '../engine/format.js'
 import { openEngine } from '../engine/open.js'
 import { removeTier } from '../engine/remove-tier.js'
@@ -11,7 +17,9 @@ import { type Stats, statsOf, type ZoneInfo, zonesOf } from '../engine/stats.js'
 import { badOption, StoreError } from '../errors.js'
 import { type Key, keyAfter } from '../model/table.js'
 import { checkOptions } from './check-options.js'
+import { copyOpenOptions } from './copy-arguments.js'
 import { checkLocation, type Database } from './database.js'
+import { isNil } from './encoded.js'
 import type {
   AdditionalIteratorOptions,
   ExpiryOptions,
@@ -21,6 +29,8 @@ import type {
 } from './options.js'
 import { QuickDatabase } from './shortcuts.js'
 import { OpenTransaction, type Transaction, type TransactionOptions } from './transaction.js'
+
+const BEYOND_ALL_KEYS: Key = '\xff'.repeat(MAX_KEY_SIZE + 1)
 
 export interface BackupOptions {
   onProgress?: ((progress: CopyProgress) => void) | undefined
@@ -46,7 +56,7 @@ export class ZoneLevel<KDefault = string, VDefault = string> extends QuickDataba
   /** Prepares a zoned device for a store. It refuses one that holds anything, unless forced. */
   static async format(location: string, options?: FormatOptions): Promise<void> {
     checkLocation(location)
-    await formatDevice(location, options)
+    await formatDevice(location, copyOpenOptions(options))
   }
 
   /** Removes a closed store's directory. It is no error if there is none. */
@@ -59,7 +69,7 @@ export class ZoneLevel<KDefault = string, VDefault = string> extends QuickDataba
   static async repair(location: string, options: RepairOptions = {}): Promise<RepairResult> {
     checkLocation(location)
     checkFields('options', options, ['tiers'])
-    return repairStore(location, checkOptions(options))
+    return repairStore(location, checkOptions(copyOpenOptions(options)))
   }
 
   /** Copies a backup to a new directory, or to a device that was just formatted. */
@@ -70,12 +80,9 @@ export class ZoneLevel<KDefault = string, VDefault = string> extends QuickDataba
   ): Promise<CopyResult> {
     checkLocation(backup)
     checkPath('location', location)
-    checkCopyOptions(options, ['emulator', 'tiers'])
-    const settings = checkOptions(options)
+    const order = copyOrder('restore', location, options, ['emulator', 'tiers'])
     const source = await openEngine(backup, checkOptions({ readOnly: true }))
-    return copyStore(source, { ...options, kind: 'restore', location, settings }).finally(() =>
-      source.close(),
-    )
+    return copyStore(source, order).finally(() => source.close())
   }
 
   /**
@@ -94,65 +101,74 @@ export class ZoneLevel<KDefault = string, VDefault = string> extends QuickDataba
         retries === Infinity
           ? retries
           : checkInteger('retries', retries, 0, Number.MAX_SAFE_INTEGER)
-      const { engine } = this
       const root = this as Database<unknown, unknown>
       const durability = sync ? 'synced' : 'logged'
-      return engine.contention.run(
-        (attempt) => OpenTransaction.run(root, engine, attempt, callback, durability),
-        limit ?? Infinity,
-      )
+      return (engine) =>
+        engine.contention.run(
+          (attempt) => OpenTransaction.run(root, engine, attempt, callback, durability),
+          limit ?? Infinity,
+        )
     })
   }
 
   /** Copies the store as it is now, while writes go on. Over an earlier backup, only what is new. */
   backup(directory: string, options: BackupOptions = {}): Promise<CopyResult> {
     return this.#whenOpen(() => {
-      const { engine } = this
       const location = checkPath('directory', directory)
-      checkCopyOptions(options, [])
-      const settings = checkOptions(options as OpenOptions)
-      return engine.order.run(() =>
-        engine.reader.calls.track(
-          copyStore(engine, { ...options, kind: 'backup', location, settings }),
-        ),
-      )
+      const order = copyOrder('backup', location, options, [])
+      return (engine) => engine.order.run(() => engine.reader.calls.track(copyStore(engine, order)))
     })
   }
 
   /** Moves all tables off one of `tiers`, and erases it. Later openings must leave it out. */
   removeTier(location: string): Promise<void> {
     return this.#whenOpen(() => {
-      const { engine } = this
       checkPath('location', location)
-      return engine.maintain(() => removeTier(engine, location))
+      return (engine) => engine.maintain(() => removeTier(engine, location))
     })
   }
 
   /** Writes the memtables to tables. */
   flush(): Promise<void> {
-    return this.#whenOpen(() => this.engine.flush())
+    return this.#whenOpen(() => (engine) => engine.flush())
   }
 
   /** Resolves when no background work is due. */
   settle(): Promise<void> {
-    return this.#whenOpen(() => this.engine.reclaim('idle'))
+    return this.#whenOpen(() => (engine) => engine.reclaim('idle'))
   }
 
   /** Reclaims what space can be reclaimed now, whatever that costs in writes. */
   clean(): Promise<void> {
-    return this.#whenOpen(() => this.engine.reclaim('thorough'))
+    return this.#whenOpen(() => (engine) => engine.reclaim('thorough'))
   }
 
-  /** About how many stored bytes the keys from `start` up to `end` take. */
-  approximateSize<K = KDefault>(start: K, end: K, options?: KeyRangeOptions<K>): Promise<number> {
-    return this.#whenOpen(() => this.engine.approximateSize(...this.#bounds(start, end, options)))
-  }
-
-  /** Drops the overwritten and deleted data from `start` to `end`, both included. */
-  compactRange<K = KDefault>(start: K, end: K, options?: KeyRangeOptions<K>): Promise<void> {
+  /** About how many stored bytes the keys from `start` up to `end` take. A null bound is open. */
+  approximateSize<K = KDefault>(
+    start: K | null | undefined,
+    end: K | null | undefined,
+    options?: KeyRangeOptions<K>,
+  ): Promise<number>
+  approximateSize(...parameters: unknown[]): Promise<number> {
     return this.#whenOpen(() => {
-      const [lower, last] = this.#bounds(start, end, options)
-      return this.engine.compactRange({ lower, upper: keyAfter(last) })
+      const [lower = '', upper = BEYOND_ALL_KEYS] = this.#bounds(parameters)
+      return (engine) => engine.approximateSize(lower, upper)
+    })
+  }
+
+  /**
+   * Drops the overwritten and deleted data from `start` to `end`, both included. A null bound is open.
+   */
+  compactRange<K = KDefault>(
+    start: K | null | undefined,
+    end: K | null | undefined,
+    options?: KeyRangeOptions<K>,
+  ): Promise<void>
+  compactRange(...parameters: unknown[]): Promise<void> {
+    return this.#whenOpen(() => {
+      const [lower = '', last] = this.#bounds(parameters)
+      const upper = last === undefined ? undefined : keyAfter(last)
+      return (engine) => engine.compactRange({ lower, upper })
     })
   }
 
@@ -178,27 +194,42 @@ export class ZoneLevel<KDefault = string, VDefault = string> extends QuickDataba
     return String(stats.levels[Number(level)]?.tables ?? '')
   }
 
-  #whenOpen<T>(call: () => Promise<T>): Promise<T> {
+  /** `prepare` checks and copies the arguments now, and returns what is to be done with them. */
+  #whenOpen<T>(prepare: () => (engine: Engine) => Promise<T>): Promise<T> {
     try {
-      return this.status === 'opening'
-        ? this.deferAsync(async () => call())
-        : Promise.resolve(call())
+      if (this.status === 'opening') {
+        const call = prepare()
+        return this.deferAsync(async () => call(this.engine))
+      }
+      const { engine } = this
+      return prepare()(engine)
     } catch (error) {
       return Promise.reject(error)
     }
   }
 
-  #bounds<K>(start: K, end: K, options: KeyRangeOptions<K> | undefined): [Key, Key] {
-    if (start === undefined || start === null || end === undefined || end === null) {
-      throw new StoreError('LEVEL_INVALID_KEY', "The arguments 'start' and 'end' are required")
+  #bounds(parameters: unknown[]): (Key | undefined)[] {
+    if (parameters.length < 2) {
+      throw new StoreError(
+        'LEVEL_INVALID_KEY',
+        "The arguments 'start' and 'end' are required. Give null for an open bound.",
+      )
     }
+    const [start, end, options] = parameters as [unknown, unknown, KeyRangeOptions<unknown>?]
     const encoding = this.keyEncoding(options?.keyEncoding as 'buffer')
-    const encode = (key: K): Key => toKey(encoding.encode(key as Buffer) as Data)
-    return [encode(start), encode(end)]
+    return [start, end].map((key) =>
+      isNil(key) ? undefined : toKey(encoding.encode(key as Buffer) as Data),
+    )
   }
 }
 
-function checkCopyOptions(options: unknown, others: readonly string[]): void {
+/** `others` are the options that may be given beside those of a backup. */
+function copyOrder(
+  kind: CopyOrder['kind'],
+  location: string,
+  options: RestoreOptions,
+  others: readonly string[],
+): CopyOrder {
   const { onProgress, signal } = checkFields('options', options, [
     'onProgress',
     'signal',
@@ -208,6 +239,8 @@ function checkCopyOptions(options: unknown, others: readonly string[]): void {
     throw badOption('onProgress', 'a function', onProgress)
   if (signal !== undefined && !(signal instanceof AbortSignal))
     throw badOption('signal', 'an AbortSignal', signal)
+  const settings = checkOptions(copyOpenOptions(options))
+  return { kind, location, settings, onProgress: options.onProgress, signal }
 }
 
 type Get<K, V> = Level.AbstractGetOptions<K, V> & ReadOptions

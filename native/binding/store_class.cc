@@ -17,10 +17,14 @@ namespace {
 constexpr std::chrono::milliseconds kSurveyPatience{20};
 
 // ReadFlag in lib/addon.ts.
-enum ReadFlag : uint8_t { kMayBlock = 1, kFillCache = 2, kWithValues = 4 };
+enum ReadFlag : uint8_t { kMayBlock = 1, kFillCache = 2, kWithValues = 4, kWithExpiry = 8 };
 
 ReadOptions ToReadOptions(uint32_t flags) {
   return {.may_block = (flags & kMayBlock) != 0, .fill_cache = (flags & kFillCache) != 0};
+}
+
+ValueParts ToValueParts(uint32_t flags) {
+  return {.value = (flags & kWithValues) != 0, .expiry = (flags & kWithExpiry) != 0};
 }
 
 LogSource::Range ToLogRange(Napi::Value value) {
@@ -230,22 +234,29 @@ class JsStore {
     scratch = scratch.subspan(ToInteger(arguments[4], scratch.size()));
     const Bytes key(scratch.data(), ToInteger(arguments[1], scratch.size()));
     const uint32_t flags = ToUint32(arguments[3]);
-    const Lookup lookup = store().Find(key, ToInteger(arguments[2]), ToReadOptions(flags));
+    const ValueParts parts = ToValueParts(flags);
+    const Lookup lookup =
+        GetOne(*store().view(), key, ToInteger(arguments[2]), ToReadOptions(flags), parts);
     if (!lookup.has_value()) {
       return Napi::Number::New(
           env, lookup.outcome == Lookup::Outcome::kWouldBlock ? kDeferred : kAbsent);
     }
-    const Bytes value = (flags & kWithValues) != 0 ? lookup.entry.value : Bytes();
-    if (value.size() > scratch.size()) return FromBytes(env, value);
-    PutBytes(scratch.data(), value);
-    return FromInteger(env, value.size());
+    const auto [expiry, value] = PartsOf(lookup.entry, parts);
+    const size_t size = expiry.size() + value.size();
+    if (size > scratch.size()) {
+      const auto own = Napi::Buffer<char>::New(env, size);
+      PutBytes(PutBytes(own.Data(), expiry), value);
+      return own;
+    }
+    PutBytes(PutBytes(scratch.data(), expiry), value);
+    return FromInteger(env, size);
   }
 
   Napi::Value GetManyNow(Arguments arguments) {
     const uint32_t flags = ToUint32(arguments[3]);
     Buffer found;
     GetMany(*store().view(), ToBytes(arguments[0], arguments[1]), ToInteger(arguments[2]),
-            ToReadOptions(flags), (flags & kWithValues) != 0, found);
+            ToReadOptions(flags), ToValueParts(flags), found);
     return FromBytes(arguments.Env(), found.view());
   }
 
@@ -256,7 +267,7 @@ class JsStore {
          snapshot = std::min(ToInteger(arguments[2]), store().sequence()),
          flags = ToUint32(arguments[3]) | kMayBlock] {
           Buffer found;
-          GetMany(*view, keys, snapshot, ToReadOptions(flags), (flags & kWithValues) != 0, found);
+          GetMany(*view, keys, snapshot, ToReadOptions(flags), ToValueParts(flags), found);
           return found;
         },
         [](Napi::Env env, const Buffer& found) { return FromBytes(env, found.view()); });

@@ -110,6 +110,28 @@ bool Cursor::InRange() const {
   return range_.EndsAfter(key);
 }
 
+inline bool Cursor::IsLive(const View& view, const Entry& entry) const {
+  if (entry.kind == Kind::kDelete) return false;
+  if (entry.kind == Kind::kExpiringPut &&
+      entry.expiry() <= (options_.time != 0 ? options_.time : Now())) {
+    return false;
+  }
+  return !(view.has_range_deletes() && view.range_deletes->Hides(entry, options_.snapshot));
+}
+
+inline void Cursor::Append(const Entry& put, Buffer& page) const {
+  const bool expires = put.kind == Kind::kExpiringPut;
+  const size_t expiry_size = expires ? sizeof(Time) : 0;
+  const Bytes key = options_.keys ? put.key : Bytes();
+  const Bytes value = options_.values ? put.value.substr(expiry_size) : Bytes();
+  char* at = page.Extend(2 * sizeof(uint32_t) + expiry_size + key.size() + value.size());
+  Put(at, static_cast<uint32_t>(key.size()) | (expires ? kExpires : 0));
+  Put(at + sizeof(uint32_t), static_cast<uint32_t>(value.size()));
+  at += 2 * sizeof(uint32_t);
+  if (expires) Put(at, put.expiry());
+  PutBytes(PutBytes(at + expiry_size, key), value);
+}
+
 bool Cursor::TakeKey(const View& view, Buffer& page) {
   const size_t start = page.size();
   key_.Assign(merged_->entry().key);
@@ -117,18 +139,10 @@ bool Cursor::TakeKey(const View& view, Buffer& page) {
   bool decided = false;
   do {
     if (!decided && merged_->entry().sequence <= options_.snapshot) {
-      const Entry entry = merged_->entry().Current();
+      const Entry& entry = merged_->entry();
       decided = options_.direction == Direction::kForward;
       page.Resize(start);
-      if (entry.kind != Kind::kDelete &&
-          !(view.has_range_deletes() && view.range_deletes->Hides(entry, options_.snapshot))) {
-        const Bytes key = options_.keys ? entry.key : Bytes();
-        const Bytes value = options_.values ? entry.value : Bytes();
-        char* at = page.Extend(2 * sizeof(uint32_t) + key.size() + value.size());
-        Put(at, static_cast<uint32_t>(key.size()));
-        Put(at + sizeof(uint32_t), static_cast<uint32_t>(value.size()));
-        PutBytes(PutBytes(at + 2 * sizeof(uint32_t), key), value);
-      }
+      if (IsLive(view, entry)) Append(entry, page);
     }
     merged_->Next();
   } while (merged_->valid() && Compare(merged_->entry().key, key_.view()) == 0);

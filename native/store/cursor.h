@@ -14,7 +14,7 @@ namespace zone_level {
 // memtable alive, so an idle cursor holds up no zone: given a new view, it finds its place again.
 //
 // A page is a u32 count, a u32 Progress, and for each entry: u32 key size, u32 value size, key,
-// value.
+// value. If the entry expires, its key size has kExpires added, and a Time comes before the key.
 class Cursor {
  public:
   struct Options {
@@ -23,7 +23,10 @@ class Cursor {
     bool keys = true;
     bool values = true;
     bool fill_cache = false;
+    Time time = 0;  // That by which entries have expired, or 0 for the time of each read.
   };
+
+  static constexpr uint32_t kExpires = uint32_t{1} << 31;
 
   // A page ends with the entry that reaches either limit.
   struct Limits {
@@ -48,6 +51,8 @@ class Cursor {
   bool InRange() const;
   // Consumes every version of the current key, and returns whether that added an entry.
   bool TakeKey(const View& view, Buffer& page);
+  bool IsLive(const View& view, const Entry& entry) const;
+  void Append(const Entry& put, Buffer& page) const;
   // Takes the runs that are older than a range delete over the current key to its end.
   void SkipDeletedRange(const View& view);
   void CountSeek(const View& view) const;

@@ -26,7 +26,7 @@ bool IsOneKey(const KeyRange& range) {
 
 }  // namespace
 
-Lookup View::Find(Bytes key, Sequence snapshot, const ReadOptions& options) const {
+Lookup View::FindStored(Bytes key, Sequence snapshot, const ReadOptions& options) const {
   Lookup result;
   for (const auto& memtable : memtables) {
     if (const std::optional<Entry> entry = memtable->Find(key, snapshot)) {
@@ -42,8 +42,9 @@ Lookup View::Find(Bytes key, Sequence snapshot, const ReadOptions& options) cons
   if (!result.has_value()) return result;
 
   if (context != nullptr && options.fill_cache) context->hot_keys.NoteRead(key_hash);
-  const bool hidden = has_range_deletes() && range_deletes->Hides(result.entry, snapshot);
-  result.entry = hidden ? result.entry.AsDelete() : result.entry.Current();
+  if (has_range_deletes() && range_deletes->Hides(result.entry, snapshot)) {
+    result.entry = result.entry.AsDelete();
+  }
   return result;
 }
 

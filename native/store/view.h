@@ -25,7 +25,14 @@ struct View {
 
   // What has expired or lies under a range delete is found as a delete. The result's bytes last
   // while it and the view do.
-  Lookup Find(Bytes key, Sequence snapshot, const ReadOptions& options) const;
+  Lookup Find(Bytes key, Sequence snapshot, const ReadOptions& options) const {
+    Lookup result = FindStored(key, snapshot, options);
+    result.entry = result.entry.Current();
+    return result;
+  }
+
+  // As Find, but an expiring put is found as it is stored, whatever the time.
+  Lookup FindStored(Bytes key, Sequence snapshot, const ReadOptions& options) const;
 
   // Whether a key in `range` was written after `snapshot`, which is still open. May throw
   // WouldBlock.

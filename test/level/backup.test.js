@@ -104,3 +104,36 @@ test('neither overwrites anything but its own earlier backup', async () => {
   }
   await expect(db.backup(db.location)).rejects.toMatchObject({ code: 'LEVEL_LOCKED' })
 })
+
+test.each([
+  ['nothing', () => {}],
+  ['a flush', (db) => db.flush()],
+  ['a compaction', (db) => db.compactRange(null, null)],
+])('a backup holds the moment of its call, when writes and %s follow', async (_name, follow) => {
+  const db = await openStore()
+  const backup = newLocation()
+  for (const round of ['first', 'second']) {
+    for (const key of 'abc') await db.put(key, 'flushed')
+    await db.flush()
+    await Promise.all([
+      db.clear({ gte: 'c' }),
+      db.put('b', round),
+      db.backup(backup),
+      db.clear(),
+      db.put('d', 'too late'),
+      follow(db),
+    ])
+    expect(await problemsIn(backup)).toEqual([])
+    const copy = await openStore({ readOnly: true }, backup)
+    expect(Object.fromEntries(await copy.iterator().all())).toEqual({ a: 'flushed', b: round })
+    await copy.close()
+  }
+})
+
+test('a second backup of what was unflushed at the first copies nothing', async () => {
+  const db = await openStore()
+  const backup = newLocation()
+  await db.put('k', 'v')
+  const { copiedBytes } = await db.backup(backup)
+  expect(await db.backup(backup)).toEqual({ copiedBytes: 0, reusedBytes: copiedBytes })
+})

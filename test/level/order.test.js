@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
 import { SMALL_STORE } from '../support/model-run.js'
-import { BINARY, MiB, numberedKey, openStore } from '../support/stores.js'
+import { BINARY, MiB, newLocation, numberedKey, openStore } from '../support/stores.js'
 
 test('unawaited calls apply in call order', async () => {
   const db = await openStore()
@@ -89,4 +89,80 @@ test('a buffer that was handed out never changes, and changing it harms nothing'
   db.getSync(numberedKey(7)).fill(1)
   expect(kept.every((value, number) => value.equals(Buffer.alloc(100, number)))).toBe(true)
   expect(db.getSync(numberedKey(7))[0]).toBe(7)
+})
+
+test.each([
+  ['approximateSize', (db) => db.approximateSize('a', 'z')],
+  ['flush', (db) => db.flush()],
+  ['settle', (db) => db.settle()],
+  ['clean', (db) => db.clean()],
+  ['compactRange', (db) => db.compactRange(null, null)],
+  ['backup', (db) => db.backup(newLocation())],
+])('getSync sees the writes that follow an unawaited %s', async (_name, call) => {
+  const db = await openStore()
+  const calls = []
+  for (let round = 0; round < 3; round++) {
+    // Enough work that the event loop is due a turn.
+    for (let number = 0; number < 5000; number++) calls.push(db.put('filler', ''))
+    calls.push(call(db), db.put('k', `${round}`))
+    expect(db.getSync('k')).toBe(`${round}`)
+  }
+  await Promise.all(calls)
+})
+
+test('getSync sees a write that follows an awaited call that others had to wait for', async () => {
+  const db = await openStore()
+  await db.put('a', '1')
+  await db.clear({ limit: 1 })
+  const put = db.put('b', '2')
+  expect(db.getSync('b')).toBe('2')
+  await put
+})
+
+test('getSync does not make a snapshot miss the writes that were called before it', async () => {
+  const db = await openStore()
+  const writes = [db.clear({ limit: 1 }), db.put('k', 'v')]
+  const snapshot = db.snapshot()
+  db.getSync('k', { snapshot })
+  expect(await db.get('k', { snapshot })).toBe('v')
+  await Promise.all(writes)
+})
+
+test.each([
+  ['getMany', (db) => db.getMany([...'abc'])],
+  ['an iterator', (db) => db.values().all()],
+  ['get', (db) => Promise.all([...'abc'].map((key) => db.get(key)))],
+  ['a transaction', (db) => db.transaction((tx) => tx.iterator().all()).then(valuesOf)],
+])('transferring a value from %s leaves the others whole', async (_name, read) => {
+  const db = await openStore({ valueEncoding: 'buffer' })
+  for (const size of [10, 5000]) {
+    for (const key of 'abc') await db.put(key, Buffer.alloc(size, key))
+    const [first, ...others] = await read(db)
+    try {
+      structuredClone(first, { transfer: [first.buffer] })
+    } catch (error) {
+      // Node.js 20 copies shared memory, and later ones refuse it.
+      expect(error.name).toBe('DataCloneError')
+    }
+    expect(others).toEqual([Buffer.alloc(size, 'b'), Buffer.alloc(size, 'c')])
+  }
+})
+
+function valuesOf(entries) {
+  return entries.map(([, value]) => value)
+}
+
+test('a null or undefined bound of compactRange and approximateSize is open', async () => {
+  const db = await openStore({ compression: false })
+  for (const key of ['!', 'null', '~']) await db.put(key, 'x'.repeat(50_000))
+  await db.flush()
+  const all = await db.approximateSize(null, null)
+  expect(all).toBeGreaterThan(140_000)
+  expect((await db.approximateSize(undefined, 'a')) + (await db.approximateSize('a', null))).toBe(
+    all,
+  )
+  await db.batch(['!', '~'].map((key) => ({ type: 'del', key })))
+  await db.compactRange(null, null)
+  expect(db.stats().space.live).toBeLessThan(90_000)
+  await expect(db.compactRange('a')).rejects.toMatchObject({ code: 'LEVEL_INVALID_KEY' })
 })

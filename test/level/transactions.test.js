@@ -1,4 +1,4 @@
-import { setImmediate as turn } from 'node:timers/promises'
+import { setTimeout as sleep, setImmediate as turn } from 'node:timers/promises'
 import { expect, test } from 'vitest'
 import { FaultyStore } from '../support/faulty-store.js'
 import { runScript } from '../support/processes.js'
@@ -160,4 +160,131 @@ test('transfers keep their sum across power cuts and kills', async () => {
     expect(signal).toBe('SIGKILL')
     expect(await expectBalance(store.location)).toBeGreaterThan(20)
   }
+})
+
+/** Runs `work` in a transaction that loses to a plain writer unless it has precedence. */
+async function againstWriter(db, work) {
+  let isDone = false
+  const writer = (async () => {
+    for (let count = 0; !isDone && db.status === 'open'; count++) {
+      await db.put('hot', `${count}`)
+      await turn()
+    }
+  })()
+  let runs = 0
+  const contended = async (tx) => {
+    await tx.get('hot')
+    for (let turns = 0; turns < 3; turns++) await turn()
+    tx.put('result', 'done')
+    return work(++runs)
+  }
+  try {
+    return await db.transaction(contended)
+  } finally {
+    isDone = true
+    await writer
+  }
+}
+
+test.each([
+  ['get', (db) => db.get('hot')],
+  ['put', (db) => db.put('audit', 'tried', { sync: true })],
+  ['iterator', (db) => db.iterator().all()],
+  ['clear', (db) => db.clear({ lt: 'b', limit: 1 })],
+  ['flush', (db) => db.flush()],
+  [
+    'transactions',
+    (db) => many(5, () => db.transaction(async (tx) => tx.put('n', `${await tx.get('n')}`))),
+  ],
+])(
+  'a contended transaction commits although its callback awaits a plain %s',
+  async (_name, call) => {
+    const db = await openStore()
+    await againstWriter(db, () => call(db))
+    expect(await db.get('result')).toBe('done')
+  },
+)
+
+test('calls that wait for a transaction keep their order', async () => {
+  const db = await openStore()
+  let isDone = false
+  const rival = (async () => {
+    for (let count = 0; !isDone; count++) {
+      const calls = [db.put('k', `${count}`), db.get('k'), db.values({ gte: 'k', lt: 'l' }).all()]
+      expect(await Promise.all(calls)).toEqual([undefined, `${count}`, [`${count}`]])
+    }
+  })()
+  await againstWriter(db, () => sleep(5))
+  isDone = true
+  await rival
+})
+
+test('a callback that undoes its own reads gets an error that says so', async () => {
+  const db = await openStore()
+  const work = async (tx) => {
+    await db.put('k', `${await tx.get('k')}!`)
+    tx.put('result', 'done')
+  }
+  await expect(db.transaction(work)).rejects.toMatchObject({
+    code: 'ZONE_CONFLICT',
+    message: expect.stringContaining('plain writes'),
+  })
+})
+
+test('close() within a contended callback settles the writes that were waiting', async () => {
+  const db = await openStore()
+  const closing = againstWriter(db, (runs) => runs > 3 && db.close())
+  await expect(closing).rejects.toMatchObject({ code: 'LEVEL_DATABASE_NOT_OPEN' })
+  await db.open()
+  expect(await db.hasMany(['hot', 'result'])).toEqual([true, false])
+})
+
+async function untilExpired(db, key) {
+  while (await db.has(key)) await sleep(5)
+}
+
+/** The outcome of a transaction in which `lease` expires after `read`, which must find it. */
+async function outliveLease(db, read, value = 'mine') {
+  for (let ttl = 50; ; ttl *= 2) {
+    await db.put('lease', value, { ttl })
+    let found
+    const work = async (tx) => {
+      found = await read(tx)
+      await untilExpired(db, 'lease')
+      tx.put('result', 'done')
+    }
+    const outcome = await db.transaction(work, { retries: 0 }).catch((error) => error.code)
+    if (found) return outcome
+  }
+}
+
+test.each([
+  ['get', async (tx) => (await tx.get('lease'))?.startsWith('mine')],
+  ['has', (tx) => tx.has('lease')],
+  ['getMany', async (tx) => (await tx.getMany(['lease']))[0]],
+  ['iterator', async (tx) => (await tx.iterator({ lt: 'm' }).next())?.[0] === 'lease'],
+])('a transaction does not commit once a value from %s has expired', async (_name, read) => {
+  const db = await openStore()
+  expect(await outliveLease(db, read)).toBe('ZONE_CONFLICT')
+  expect(await outliveLease(db, read, 'mine'.repeat(50_000))).toBe('ZONE_CONFLICT')
+})
+
+test('the expiry of an entry beyond where its iterator stopped is no conflict', async () => {
+  const db = await openStore()
+  await db.put('first', 'lasts', { ttl: 3_600_000 })
+  expect(await outliveLease(db, (tx) => tx.iterator().next())).toBeUndefined()
+})
+
+test('a transaction commits over a range where entries expire all the time', async () => {
+  const db = await openStore()
+  const entries = Array.from({ length: 20_000 }, (_, n) => ({ key: `s${n}`, ttl: 1 + 20 * n }))
+  await db.batch(entries.map((entry) => ({ ...entry, type: 'put', value: '' })))
+  const count = await db.transaction(async (tx) => {
+    const found = await tx.iterator({ gte: 's' }).all()
+    await sleep(25)
+    tx.put('count', `${found.length}`)
+    return found.length
+  })
+  expect(count).toBeGreaterThan(0)
+  expect(await db.get('count')).toBe(`${count}`)
 })

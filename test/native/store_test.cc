@@ -21,7 +21,8 @@ Cursor::Progress ReadPage(Cursor& cursor, const View& view, const Cursor::Limits
   for (uint32_t i = 0; i < count; ++i) {
     const auto key_size = reader.Fixed<uint32_t>();
     const auto value_size = reader.Fixed<uint32_t>();
-    const Bytes key = reader.Take(key_size);
+    if ((key_size & Cursor::kExpires) != 0) reader.Fixed<Time>();
+    const Bytes key = reader.Take(key_size & ~Cursor::kExpires);
     pairs.emplace_back(key, reader.Take(value_size));
   }
   CHECK(reader.empty());
@@ -164,7 +165,7 @@ TEST_CASE_FIXTURE(StoreFixture, "GetMany finds each key's visible version, or de
   for (const bool may_block : {false, true}) {
     for (const Sequence snapshot : {450, 1200}) {
       Buffer out;
-      GetMany(*store.view(), keys.view(), snapshot, {.may_block = may_block}, true, out);
+      GetMany(*store.view(), keys.view(), snapshot, {.may_block = may_block}, {}, out);
       ByteReader reader(out.view());
       bool deferred = false;
       for (const Row& row : writes) {

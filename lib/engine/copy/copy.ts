@@ -7,14 +7,13 @@ import { runsOf, tablesOf } from '../../model/tree.js'
 import { formatBytes } from '../../model/units.js'
 import { isUnwritten } from '../contents.js'
 import { DeviceSet } from '../devices.js'
-import type { Engine } from '../engine.js'
 import type { Origin } from '../manifest/edit.js'
 import type { Manifest } from '../manifest/read.js'
 import { findOrCreateStore, mount } from '../open.js'
 import type { Settings } from '../settings.js'
 import { checkGeometry } from '../zones/budget.js'
 import { noSpace } from '../zones/space-errors.js'
-import { type Moment, takeMoment } from './moment.js'
+import { type Moment, type MomentParts, takeMoment } from './moment.js'
 import { OfflineStore } from './offline-store.js'
 
 export interface CopyProgress {
@@ -37,7 +36,22 @@ export interface CopyOrder {
   readonly signal?: AbortSignal | undefined
 }
 
-export async function copyStore(source: Engine, order: CopyOrder): Promise<CopyResult> {
+export interface CopySource extends MomentParts {
+  readonly journal: { readonly uuid: string }
+  readonly isClosing: boolean
+}
+
+/** Copies `source` as it is within this call. */
+export async function copyStore(source: CopySource, order: CopyOrder): Promise<CopyResult> {
+  const moment = await takeMoment(source)
+  return copyToLocation(source, moment, order).finally(() => moment.release())
+}
+
+async function copyToLocation(
+  source: CopySource,
+  moment: Moment,
+  order: CopyOrder,
+): Promise<CopyResult> {
   const { kind, location, settings } = order
   const unfinished: Origin = {
     condition: 'being copied',
@@ -46,7 +60,6 @@ export async function copyStore(source: Engine, order: CopyOrder): Promise<CopyR
   }
   const devices = new DeviceSet(await openDevice(location, { ...settings, checkGeometry }))
   let target: OfflineStore | undefined
-  let moment: Moment | undefined
   try {
     const found = await findOrCreateStore(devices.home, settings, unfinished)
     const isOwn = isOwnCopy(found.manifest, unfinished)
@@ -55,7 +68,6 @@ export async function copyStore(source: Engine, order: CopyOrder): Promise<CopyR
     if (!isOwn) target.journal.origin = unfinished
     if (!isOwn || devices.tiers.length > 0) await target.journal.record()
 
-    moment = await takeMoment(source)
     const result = await copyMoment(moment, target, order, () => {
       if (source.isClosing) throw notOpen()
       if (order.signal?.aborted)
@@ -64,7 +76,6 @@ export async function copyStore(source: Engine, order: CopyOrder): Promise<CopyR
     await target.tidy()
     return result
   } finally {
-    moment?.release()
     await target?.drained()
     devices.close()
   }

@@ -1,4 +1,4 @@
-import { Slab } from './values.js'
+import { EXPIRY_SIZE, Slab } from './values.js'
 
 export const Progress = { more: 0, end: 1, wouldBlock: 2 } as const
 
@@ -9,12 +9,13 @@ export class Page {
   readonly progress: number
 
   readonly #slab: Slab
+  #expires = false
   #keyStart = 0
   #valueStart = 0
   #end = 8
 
   constructor(buffer: Buffer) {
-    this.#slab = new Slab(buffer)
+    this.#slab = Slab.shared(buffer)
     this.remaining = this.#slab.word(0)
     this.progress = this.#slab.word(4)
   }
@@ -23,10 +24,17 @@ export class Page {
   advance(): boolean {
     if (this.remaining === 0) return false
     this.remaining--
-    this.#keyStart = this.#end + 8
-    this.#valueStart = this.#keyStart + this.#slab.word(this.#end)
+    // The top bit of the key's size says that an expiry comes before the key.
+    const keySize = this.#slab.word(this.#end)
+    this.#expires = keySize < 0
+    this.#keyStart = this.#end + (keySize < 0 ? 8 + EXPIRY_SIZE : 8)
+    this.#valueStart = this.#keyStart + (keySize & 0x7fff_ffff)
     this.#end = this.#valueStart + this.#slab.word(this.#end + 4)
     return true
+  }
+
+  get expiry(): number {
+    return this.#expires ? this.#slab.expiry(this.#keyStart - EXPIRY_SIZE) : Infinity
   }
 
   key(asText: boolean): Buffer | string {

@@ -1,12 +1,13 @@
-import { markAsUntransferable } from 'node:worker_threads'
 import { ABSENT, DEFERRED, LATEST, type NativeStore, ReadFlag } from '../../addon.js'
+import type { KeyRange } from '../../model/range.js'
+import { keyAfter } from '../../model/table.js'
 import { KiB } from '../../model/units.js'
 import { breatheWith } from '../breather.js'
 import type { CallOrder } from '../call-order.js'
-import { type Data, keep, roomFor, writeData } from '../data.js'
+import { type Data, keep, roomFor, toKey, writeData } from '../data.js'
 import { InFlight } from '../in-flight.js'
 import { type Snapshot, Snapshots } from './snapshots.js'
-import { Slab, type Value, type ValueForm } from './values.js'
+import { EXPIRY_SIZE, Slab, type Value, type ValueForm } from './values.js'
 
 export interface ReadOptions {
   readonly form: ValueForm
@@ -32,8 +33,7 @@ let poolUsed = POOL_SIZE
 let lastValueSize = 0
 
 function renewPool(): void {
-  pool = new Slab(Buffer.allocUnsafeSlow(POOL_SIZE))
-  markAsUntransferable(pool.bytes.buffer)
+  pool = Slab.shared(Buffer.allocUnsafeSlow(POOL_SIZE))
   poolUsed = 0
 }
 
@@ -63,11 +63,17 @@ export class Reader {
     this.snapshots = new Snapshots(store, onSnapshotClosed)
   }
 
-  /** Sees every write that was called before it. */
-  takeSnapshot(): Snapshot {
-    const snapshot: Snapshot = { sequence: undefined, closed: false }
-    if (this.#order.idle) this.snapshots.sequenceOf(snapshot)
-    else this.#order.run(() => this.snapshots.sequenceOf(snapshot))
+  /** Sees every write that was called before it, or with a `range` at least those within that. */
+  takeSnapshot(range?: KeyRange): Snapshot {
+    const order = this.#order
+    const snapshot: Snapshot = {
+      sequence: undefined,
+      closed: false,
+      ready: undefined,
+      reads: undefined,
+    }
+    if (order.idle || (range && order.bypass?.mayRead(range))) this.snapshots.sequenceOf(snapshot)
+    else snapshot.ready = order.run(() => this.snapshots.sequenceOf(snapshot))
     return snapshot
   }
 
@@ -88,7 +94,7 @@ export class Reader {
 
   /** A snapshot that is fixed has nothing to learn from the calls that wait their turn. */
   #mayStart({ snapshot }: ReadOptions): boolean {
-    return this.#order.idle || snapshot?.sequence !== undefined
+    return snapshot ? snapshot.sequence !== undefined : this.#order.idle
   }
 
   #lookUp(key: Data, options: ReadOptions, flags: number): Found | typeof DEFERRED {
@@ -97,19 +103,21 @@ export class Reader {
     if (pooled && poolUsed + MAX_POOLED > POOL_SIZE) renewPool()
     const slab = pooled ? pool : scratch
     const at = pooled ? poolUsed : 0
-    const sequence = snapshot ? this.snapshots.sequenceOf(snapshot) : LATEST
+    // Only getSync comes here with a snapshot that still waits for writes. It goes without them.
+    const sequence = snapshot?.sequence ?? LATEST
     const keySize = writeData(key, slab.bytes, at)
     this.#onRead()
     const found = this.#store.get(slab.bytes, keySize, sequence, flags | flagsOf(options), at)
     if (typeof found !== 'number') {
       lastValueSize = found.length
+      if (snapshot?.reads) return valueIn(new Slab(found), 0, found.length, options)
       return form === 'bytes' ? found : found.toString()
     }
     if (found < 0) return found === ABSENT ? undefined : DEFERRED
     lastValueSize = found
     if (pooled) poolUsed += (found + 7) & ~7
-    const value = slab.value(at, at + found, form)
-    return pooled || form !== 'bytes' ? value : Buffer.from(value as Buffer)
+    const value = valueIn(slab, at, at + found, options)
+    return pooled || typeof value !== 'object' ? value : Buffer.from(value)
   }
 
   #getLater(keys: readonly Data[], options: ReadOptions, tryInline: boolean): Promise<Found[]> {
@@ -117,7 +125,12 @@ export class Reader {
     if (this.#mayStart(options)) return this.#getMany(keys, options, tryInline)
     for (const key of keys) roomFor(key, 'key')
     const kept = keys.map(keep)
-    return this.#order.run(() => this.#getMany(kept, options, kept.length <= MAX_INLINE_KEYS))
+    const read = (): Promise<Found[]> =>
+      this.#getMany(kept, options, kept.length <= MAX_INLINE_KEYS)
+    if (options.snapshot?.ready) return this.calls.track(options.snapshot.ready.then(read))
+    const { bypass } = this.#order
+    const mayPass = bypass && kept.every((key) => bypass.mayRead(rangeOfKey(key)))
+    return mayPass ? read() : this.#order.run(read)
   }
 
   async #getMany(
@@ -131,7 +144,7 @@ export class Reader {
       const sequence = options.snapshot ? this.snapshots.sequenceOf(options.snapshot) : LATEST
       const packed = packKeys(keys, missing)
       const found = this.#store.getMany(packed, packed.length, sequence, flagsOf(options))
-      missing = unpackValues(found, missing, values, options.form)
+      missing = unpackValues(found, missing, values, options)
       if (missing.length === 0) return breatheWith(keys.length, values)
     }
 
@@ -157,7 +170,7 @@ export class Reader {
       for (let left = share; left.length > 0; ) {
         const packed = packKeys(keys, left)
         const read = this.#store.getManyLater(packed, packed.length, sequence, flagsOf(options))
-        left = unpackValues(await this.inFlight.track(read), left, values, options.form)
+        left = unpackValues(await this.inFlight.track(read), left, values, options)
       }
     }
     const size = Math.ceil(missing.length / MAX_PARALLEL_READS)
@@ -170,8 +183,24 @@ export class Reader {
   }
 }
 
-function flagsOf({ form, fillCache }: ReadOptions): number {
-  return (form === 'presence' ? 0 : ReadFlag.withValues) | (fillCache ? ReadFlag.fillCache : 0)
+function flagsOf({ form, fillCache, snapshot }: ReadOptions): number {
+  return (
+    (form === 'presence' ? 0 : ReadFlag.withValues) |
+    (fillCache ? ReadFlag.fillCache : 0) |
+    (snapshot?.reads ? ReadFlag.withExpiry : 0)
+  )
+}
+
+/** Of the bytes that the addon gave for `flagsOf(options)`. */
+function valueIn(slab: Slab, start: number, end: number, { form, snapshot }: ReadOptions): Found {
+  const reads = snapshot?.reads
+  if (!reads) return slab.value(start, end, form)
+  return reads.sees(slab.expiry(start)) ? slab.value(start + EXPIRY_SIZE, end, form) : undefined
+}
+
+function rangeOfKey(key: Data): KeyRange {
+  const lower = toKey(key)
+  return { lower, upper: keyAfter(lower) }
 }
 
 /** The result lasts until the next read. */
@@ -192,9 +221,9 @@ function unpackValues(
   found: Buffer,
   indexes: readonly number[],
   values: Found[],
-  form: ValueForm,
+  options: ReadOptions,
 ): number[] {
-  const slab = new Slab(found)
+  const slab = options.form === 'bytes' && indexes.length > 1 ? Slab.shared(found) : new Slab(found)
   const deferred: number[] = []
   let at = 0
   for (const index of indexes) {
@@ -202,7 +231,7 @@ function unpackValues(
     at += 4
     if (size === DEFERRED) deferred.push(index)
     if (size < 0) continue
-    values[index] = slab.value(at, at + size, form)
+    values[index] = valueIn(slab, at, at + size, options)
     at += size
   }
   return deferred

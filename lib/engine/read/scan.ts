@@ -47,6 +47,8 @@ export class Scan {
   /** At least one entry, or nothing at the end. One call at a time. */
   async nextPage(maxEntries: number): Promise<Page | undefined> {
     const { pageBytes } = this.#options
+    const { sequence, ready } = this.#snapshot
+    if (sequence === undefined && ready) await ready
     while (this.#progress !== Progress.end) {
       const cursor = this.#position()
       const page = new Page(
@@ -70,7 +72,16 @@ export class Scan {
   #position(): NativeCursor {
     const { reverse, keys, values, fillCache } = this.#options
     const sequence = this.#reader.snapshots.sequenceOf(this.#snapshot)
-    this.#cursor ??= new addon.Cursor(this.#device, sequence, reverse, keys, values, fillCache)
+    const time = this.#snapshot.reads?.time ?? 0
+    this.#cursor ??= new addon.Cursor(
+      this.#device,
+      sequence,
+      reverse,
+      keys,
+      values,
+      fillCache,
+      time,
+    )
     if (this.#restart) this.#cursor.reset(this.#restart.lower, this.#restart.upper)
     this.#restart = undefined
     return this.#cursor

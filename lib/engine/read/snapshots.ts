@@ -1,10 +1,15 @@
 import type { NativeStore } from '../../addon.js'
+import type { ReadSet } from './read-set.js'
 
 /** A point in time that compaction keeps readable. */
 export interface Snapshot {
   /** Unknown until the writes that were called before it have been applied. */
   sequence: number | undefined
   closed: boolean
+  /** Resolves once the sequence is known, if it was not at first. */
+  ready?: Promise<unknown> | undefined
+  /** Only a transaction's snapshot has one. */
+  reads?: ReadSet | undefined
 }
 
 export class Snapshots {

@@ -1,12 +1,12 @@
-import { clearTimeout, setTimeout } from 'node:timers'
 import { notOpen } from '../../errors.js'
-import type { Engine } from '../engine.js'
-import { Attempt, Conflict } from './attempt.js'
+import { monotonicNow, nextTurn, startTimer, type Timer } from '../../timers.js'
+import { Attempt, type AttemptParts, Conflict } from './attempt.js'
+import { Precedence, type PrecedenceParts } from './precedence.js'
 
-/** After this many conflicts, an attempt holds up all other calls. */
-const EXCLUSIVE_AFTER = 3
-/** Each lease is twice the last. One that keeps outlasting them is waiting for a call that it holds up. */
-const MAX_LAPSES = 6
+/** After this many conflicts, attempts keep the writes of others waiting. */
+const PRECEDENCE_AFTER = 3
+/** A transaction that loses this often with precedence is its own obstacle, and would never end. */
+const MAX_LOSSES_WITH_PRECEDENCE = 6
 const MIN_LEASE_MS = 20
 
 /** It ends the attempt, however that goes. */
@@ -14,83 +14,100 @@ type Run<T> = (attempt: Attempt) => Promise<T>
 
 /**
  * Runs transactions until they commit. The first attempt is optimistic. Later ones take turns, so that
- * they do not undo each other, and in the end keep plain writes out too. Every such right is a lease
- * that lapses, so a callback that awaits the store itself cannot deadlock.
+ * they do not undo each other, and in the end get precedence over plain writes too. Every such right
+ * is a lease that lapses, so a callback that waits for another caller cannot deadlock.
  */
 export class Contention {
-  readonly #engine: Engine
+  readonly #parts: AttemptParts & PrecedenceParts
+  /** Those of a transaction within a callback, which are that callback's errors like any other. */
+  readonly #givenUp = new WeakSet<Conflict>()
   #lastTurn: Promise<unknown> = Promise.resolve()
 
-  constructor(engine: Engine) {
-    this.#engine = engine
+  constructor(parts: AttemptParts & PrecedenceParts) {
+    this.#parts = parts
   }
 
   run<T>(run: Run<T>, retries: number): Promise<T> {
-    return run(new Attempt(this.#engine, false)).catch((error) => this.#retry(run, retries, error))
+    return run(new Attempt(this.#parts)).catch((error) => this.#retry(run, retries, error))
   }
 
   async #retry<T>(run: Run<T>, retries: number, firstError: unknown): Promise<T> {
-    let leaseMs = MIN_LEASE_MS
-    let lapses = 0
-    const timed = async (isExclusive: boolean, onStart: (attempt: Attempt) => void): Promise<T> => {
-      const start = performance.now()
-      const attempt = new Attempt(this.#engine, isExclusive)
-      onStart(attempt)
-      try {
-        return await run(attempt)
-      } finally {
-        leaseMs = Math.max(leaseMs, 2 * (performance.now() - start))
-        if (isExclusive) lapses++
-      }
-    }
+    const lease = new Lease()
+    let losses = 0
+    let stopsReads = false
     for (let [conflicts, error] = [1, firstError]; ; conflicts++) {
       if (!(error instanceof Conflict) || this.#givenUp.has(error)) throw error
-      if (conflicts > retries || lapses >= MAX_LAPSES) {
-        this.#givenUp.add(error)
-        throw error
+      if (conflicts > retries) throw this.#giveUp(error)
+      if (conflicts > PRECEDENCE_AFTER) {
+        // Keeping writes out does not help where entries expire faster than the callback runs.
+        if (error.reason === 'expiry' && !stopsReads) stopsReads = true
+        else if (++losses >= MAX_LOSSES_WITH_PRECEDENCE)
+          throw this.#giveUp(new Conflict('callback'))
       }
+      const precedence =
+        conflicts >= PRECEDENCE_AFTER ? new Precedence(this.#parts, stopsReads) : undefined
       try {
-        return await this.#inTurn(timed, conflicts >= EXCLUSIVE_AFTER, leaseMs)
+        return await this.#inTurn(run, lease, precedence)
       } catch (next) {
         error = next
       }
     }
   }
 
-  /** Those of a transaction within a callback, which are that callback's errors like any other. */
-  readonly #givenUp = new WeakSet<Conflict>()
+  #giveUp(conflict: Conflict): Conflict {
+    this.#givenUp.add(conflict)
+    return conflict
+  }
 
-  #inTurn<T>(
-    start: (isExclusive: boolean, onStart: (attempt: Attempt) => void) => Promise<T>,
-    isExclusive: boolean,
-    leaseMs: number,
-  ): Promise<T> {
+  #inTurn<T>(run: Run<T>, lease: Lease, precedence: Precedence | undefined): Promise<T> {
+    const parts = this.#parts
+    // Within the callback of one that has precedence, it shares that one's turn.
+    if (parts.order.bypass?.orderOfCaller()) return run(new Attempt(parts))
     return new Promise((resolve, reject) => {
-      const lease = async (): Promise<void> => {
-        if (this.#engine.isClosing) return reject(notOpen())
-        let attempt: Attempt | undefined
-        const result = start(isExclusive, (started) => {
-          attempt = started
-        })
-        resolve(result)
-        await within(leaseMs, result)
-        if (attempt) attempt.isExclusive = false
-        await attempt?.applying?.catch(() => {})
+      const turn = async (): Promise<void> => {
+        if (parts.isClosing) return reject(notOpen())
+        await lease.cover(() => {
+          const result = run(new Attempt(parts, precedence))
+          resolve(result)
+          return result
+        }, precedence !== undefined)
       }
-      this.#lastTurn = this.#lastTurn.then(() =>
-        isExclusive ? this.#engine.order.hold(lease) : lease(),
-      )
+      this.#lastTurn = this.#lastTurn.then(() => (precedence?.hold(turn) ?? turn()).catch(reject))
     })
   }
 }
 
-function within(ms: number, work: Promise<unknown>): Promise<void> {
-  return new Promise((resolve) => {
-    const timer = setTimeout(resolve, ms)
-    const done = (): void => {
-      clearTimeout(timer)
-      resolve()
-    }
-    work.then(done, done)
-  })
+/** How long others wait for the attempts of one transaction: a few times as long as one takes. */
+class Lease {
+  #longestMs = 0
+  #lapses = 0
+
+  /** Starts `attempt`, and resolves when it has ended or the lease has lapsed. */
+  cover(attempt: () => Promise<unknown>, hasPrecedence: boolean): Promise<void> {
+    const leaseMs = Math.max(MIN_LEASE_MS, 2 * this.#longestMs) * (1 + this.#lapses)
+    return new Promise((resolve) => {
+      let start = monotonicNow()
+      let timer: Timer | undefined
+      let hasEnded = false
+      const end = (): void => {
+        hasEnded = true
+        timer?.cancel()
+        this.#longestMs = Math.max(this.#longestMs, monotonicNow() - start)
+        resolve()
+      }
+      const lapse = (): void => {
+        if (hasPrecedence) {
+          // It may have spent the lease waiting for a call that it held up, so that does not count.
+          start = monotonicNow()
+          this.#lapses++
+        }
+        resolve()
+      }
+      attempt().then(end, end)
+      // Most attempts end sooner, and are spared the cost of a timer.
+      nextTurn().then(() => {
+        if (!hasEnded) timer = startTimer(lapse, leaseMs)
+      })
+    })
+  }
 }
