@@ -1,4 +1,5 @@
 import { IoClass, ZoneCommand } from '../addon.js'
+import { now } from '../clock.js'
 import type { KeyRange } from '../model/range.js'
 import type { Extent } from '../model/table.js'
 import type { Tree } from '../model/tree.js'
@@ -18,7 +19,7 @@ export class DeviceBackend implements Backend {
   }
 
   now(): number {
-    return Math.max(0, Date.now())
+    return Math.max(0, now())
   }
 
   startMerge(_order: MergeOrder): Merge {

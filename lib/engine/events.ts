@@ -1,4 +1,5 @@
 import { channel } from 'node:diagnostics_channel'
+import type { HealthState } from './health.js'
 import type { JobReport } from './jobs/backend.js'
 
 const CHANNELS = {
@@ -6,6 +7,7 @@ const CHANNELS = {
   compaction: channel('zone-level:compaction'),
   cleaning: channel('zone-level:cleaning'),
   stall: channel('zone-level:stall'),
+  health: channel('zone-level:health'),
   error: channel('zone-level:error'),
 }
 
@@ -36,6 +38,11 @@ export class Events {
     this.stalls.totalMs += durationMs
     this.stalls.maxMs = Math.max(this.stalls.maxMs, durationMs)
     CHANNELS.stall.publish({ location: this.#location, durationMs })
+  }
+
+  healthChanged(state: HealthState, error: Error): void {
+    if (state !== 'writable') this.failed(error)
+    CHANNELS.health.publish({ location: this.#location, state, error })
   }
 
   failed(error: Error): void {

@@ -1,6 +1,6 @@
-import { clearTimeout, setTimeout } from 'node:timers'
 import { type NativeStore, SLICES } from '../addon.js'
 import type { TableUse } from '../model/history.js'
+import { startTimer, type Timer } from '../timers.js'
 import type { Scheduler } from './jobs/scheduler.js'
 
 const INTERVAL_MS = 1000
@@ -14,7 +14,7 @@ export class Heat {
   readonly #store: NativeStore
   readonly #scheduler: Scheduler
   readonly #wastedSeeks = new Map<number, number>()
-  #timer: NodeJS.Timeout | undefined
+  #timer: Timer | undefined
   #stopped = false
 
   constructor(store: NativeStore, scheduler: Scheduler) {
@@ -23,12 +23,12 @@ export class Heat {
   }
 
   noticeRead(): void {
-    this.#timer ??= setTimeout(() => this.measure(), INTERVAL_MS).unref()
+    this.#timer ??= startTimer(() => this.measure(), INTERVAL_MS, { ref: false })
   }
 
   measure(): void {
     if (this.#stopped || !this.#timer) return
-    clearTimeout(this.#timer)
+    this.#timer?.cancel()
     this.#timer = undefined
     const usage = this.#store.takeUsage()
     for (let at = 0; at < usage.length; at += 2 + SLICES) {
@@ -61,6 +61,6 @@ export class Heat {
 
   stop(): void {
     this.#stopped = true
-    clearTimeout(this.#timer)
+    this.#timer?.cancel()
   }
 }

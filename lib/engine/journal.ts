@@ -1,6 +1,6 @@
+import type { Codec } from '../addon.js'
 import type { Device } from '../device/device.js'
-import type { RangeDelete } from '../model/range.js'
-import type { Key, Table } from '../model/table.js'
+import type { Key } from '../model/table.js'
 import { runsOf, tablesOf } from '../model/tree.js'
 import type { Zone } from '../model/zone.js'
 import type { Change } from './jobs/backend.js'
@@ -10,8 +10,6 @@ import {
   type ByteCounts,
   countBytes,
   type Edit,
-  encodedSize,
-  LABEL_SIZE,
   type LogRecord,
   type Origin,
   type TierRecord,
@@ -20,6 +18,7 @@ import {
 } from './manifest/edit.js'
 import { writeNote } from './manifest/notes.js'
 import type { Manifest } from './manifest/read.js'
+import { Replay, type Stored } from './manifest/replay.js'
 import { ManifestWriter } from './manifest/writer.js'
 import type { ZoneMap } from './zones/zone-map.js'
 
@@ -46,9 +45,8 @@ export class Journal {
   readonly #device: Device
   readonly #shop: Workshop
   readonly #writtenBefore: ByteCounts
-  #itemBytes: number
 
-  constructor(device: Device, manifest: Manifest, shop: Workshop) {
+  constructor(device: Device, manifest: Manifest, shop: Workshop, codec?: Codec) {
     this.#device = device
     this.#shop = shop
     this.#writtenBefore = manifest.lifetime
@@ -56,13 +54,13 @@ export class Journal {
     this.tiers = manifest.tiers
     this.origin = manifest.origin
     this.uuid = manifest.generation.superblock.uuid
-    this.#itemBytes = sizeOf([...manifest.tables.values(), ...manifest.rangeDeletes.values()])
     this.manifest = new ManifestWriter(device, shop.home.zones, manifest, {
+      codec,
       snapshot: () => this.#snapshot(),
-      snapshotSize: () => this.#snapshotSize(),
-      zonesGiven: () => shop.home.space.securedManifestZones,
+      snapshotSize: () => shop.ledger.snapshotSize,
+      securedZones: () => shop.home.space.securedManifestZones,
+      onResize: (chainZones) => shop.account.budgetManifest(chainZones),
     })
-    shop.home.space.manifestZones = this.manifest.zonesNeeded
   }
 
   get lifetime(): ByteCounts {
@@ -73,8 +71,6 @@ export class Journal {
   /** Resolves when a change that the ledger has made, and the fields above, are durable. */
   record({ added, removed, cursors, rangeDeletes, retired } = NO_CHANGE): Promise<void> {
     const gone = [...removed, ...retired]
-    this.#itemBytes += sizeOf(added) + sizeOf(rangeDeletes) - sizeOf(gone)
-    this.#shop.home.space.manifestZones = this.manifest.zonesNeeded
     return this.manifest.append({
       ...this.#totals(),
       removed: gone.map(({ id }) => id),
@@ -83,6 +79,11 @@ export class Journal {
       cursors,
       labels: this.#labels((zones) => zones.takeRelabelled()),
     })
+  }
+
+  /** The store as the ledger has it, in the terms of a manifest that was read. */
+  get stored(): Stored {
+    return new Replay().add(this.#snapshot()).stored
   }
 
   /**
@@ -122,14 +123,4 @@ export class Journal {
       ),
     }
   }
-
-  #snapshotSize(): number {
-    const shop = this.#shop
-    const cursors = shop.ledger.tree.levels.reduce((sum, { cursor }) => sum + cursor.length, 0)
-    return 512 + cursors + this.#itemBytes + LABEL_SIZE * shop.sum(({ zones }) => zones.all.length)
-  }
-}
-
-function sizeOf(items: readonly (Table | RangeDelete)[]): number {
-  return items.reduce((sum, item) => sum + encodedSize(item), 0)
 }

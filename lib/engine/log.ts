@@ -1,17 +1,19 @@
 import { randomInt } from 'node:crypto'
-import { unlink } from 'node:fs/promises'
-import { IoClass, type NativeStore, type RingFile } from '../addon.js'
+import type { NativeStore, RingFile } from '../addon.js'
 import type { Device } from '../device/device.js'
-import { unlessMissing } from '../device/location.js'
-import { corruption } from '../errors.js'
+import { corruption, StoreError } from '../errors.js'
 import type { ZoneReport } from '../model/geometry.js'
 import { clamp } from '../model/units.js'
 import type { Workshop } from './jobs/workshop.js'
 import type { Journal } from './journal.js'
 import { LOG_ZONES } from './zones/budget.js'
 
-export function ringOf(device: Device, uuid: string, logId: number): RingFile {
-  return device.ringFile(`${uuid}-${logId.toString(16)}`)
+/** Enough for other writers that were woken together to make their calls. */
+const MICROTASK_ROUNDS = 8
+
+/** A test runner may replace `process.nextTick` with one that never calls back. */
+async function endOfTurn(): Promise<void> {
+  for (let round = 0; round < MICROTASK_ROUNDS; round++) await undefined
 }
 
 /** The log's life: it is replayed, started, given zones, cut behind each flush, and ended. */
@@ -27,6 +29,8 @@ export class Log {
   /** How many zones of this log came before those that it still has. */
   #retiredZones = 0
   #running = false
+  /** While a scrub is under way, which only one may be. */
+  #scrubbing: Promise<unknown> = Promise.resolve()
   readonly #waits: (Promise<void> | undefined)[] = []
 
   constructor(device: Device, store: NativeStore, shop: Workshop, journal: Journal) {
@@ -60,7 +64,7 @@ export class Log {
 
   /** Begins a new log. All of the old one is in tables. */
   async start(syncInterval: number, onWantZone: () => void): Promise<void> {
-    await this.#eraseFlushed()
+    await this.erase()
     const zone = this.#shop.home.zones.take('log').id
     const id = randomInt(1, 2 ** 48)
     this.#journal.log = { id, ended: false, zones: [zone], offset: 0, position: 0 }
@@ -71,6 +75,7 @@ export class Log {
       onWantZone()
     })
     this.#store.addLogZone(zone)
+    this.#retiredZones = 0
     this.#running = true
   }
 
@@ -80,7 +85,7 @@ export class Log {
    */
   wait(durable: boolean): Promise<void> {
     const slot = Number(durable)
-    this.#waits[slot] ??= new Promise((resolve) => process.nextTick(resolve)).then(() => {
+    this.#waits[slot] ??= endOfTurn().then(() => {
       this.#waits[slot] = undefined
       return this.#store.awaitLog(durable)
     })
@@ -117,29 +122,81 @@ export class Log {
     }
   }
 
-  /** Ends a log that is all in tables. */
-  async end(): Promise<void> {
+  /**
+   * Leaves no flushed write in the ring or in the log's zones, and so gives back their disk space.
+   * `flush` puts every write so far in tables.
+   */
+  scrub(flush: () => Promise<void>): Promise<void> {
+    const { id } = this.#journal.log
+    const assertSameLog = (): void => {
+      if (this.#shop.failure) throw this.#shop.failure
+      if (this.#running && this.#journal.log.id === id) return
+      throw new StoreError('LEVEL_IO_ERROR', 'The store failed meanwhile. Call this again.')
+    }
+    const scrubbed = this.#scrubbing.then(async () => {
+      await flush()
+      assertSameLog()
+      await this.#shop.background(this.#store.scrubLog())
+      await flush()
+      assertSameLog()
+      const afterCut = this.cut(this.#journal.log.position)
+      await this.#shop.background(this.#journal.record().then(afterCut))
+      await this.#shop.commands.barrier()
+    })
+    this.#scrubbing = scrubbed.catch(() => {})
+    return scrubbed
+  }
+
+  /** Takes no more writes. Resolves to whether all that it took is durable. No job may be running. */
+  async stop(): Promise<boolean> {
+    if (!this.#running) return true
     this.#running = false
-    await this.#store.awaitLog(true)
-    await this.#shop.commands.drain()
-    await this.#eraseFlushed()
-    // For the counts of resets.
-    await this.#journal.record()
+    const isDurable = await this.#store.stopLog().then(
+      () => true,
+      () => false,
+    )
+    this.#store.dropLog()
+    this.wantsZone = false
+    return isDurable
+  }
+
+  /** Frees the zones and the ring of a log that has stopped, and is all in tables. */
+  async erase(): Promise<void> {
+    const { zones, ended } = this.#journal.log
+    // A zone that is reset may be taken at once, so the manifest must let go of it first.
+    if (!ended || zones.length > 0) {
+      this.#journal.log = { ...this.#journal.log, ended: true, zones: [] }
+      await this.#journal.record()
+    }
+    await this.resetRetiredZones()
+    await this.#device.removeRing(this.#name)
+  }
+
+  /** For a log that has stopped, once the manifest is durable: resets the zones that it does not name. */
+  async resetRetiredZones(): Promise<void> {
+    const { home } = this.#shop
+    const { zones } = this.#journal.log
+    const retired = home.zones.all.filter(({ id, use }) => use === 'log' && !zones.includes(id))
+    for (const { id } of retired) await home.resetZone(id)
   }
 
   /** Brings the map up to date with what the native writer has written. */
   countWritten(): void {
     if (!this.#running) return
     const { zoneCapacity } = this.#device.geometry
-    const address = this.#device.native.bytesWritten()[IoClass.log] as number
+    const address = this.#store.logAddress()
     for (const [index, zone] of this.#journal.log.zones.entries()) {
       const start = (this.#retiredZones + index) * zoneCapacity
       this.#shop.home.zones.setWritten(zone, clamp(address - start, 0, zoneCapacity))
     }
   }
 
+  get #name(): string {
+    return `${this.#journal.uuid}-${this.#journal.log.id.toString(16)}`
+  }
+
   get #ring(): RingFile {
-    return ringOf(this.#device, this.#journal.uuid, this.#journal.log.id)
+    return this.#device.ringFile(this.#name)
   }
 
   /** Beyond its own two, the log borrows zones while they are plenty, to save a small flush. */
@@ -150,24 +207,11 @@ export class Log {
     // While its own zone is being reset, those that are empty may be the manifest's or a job's.
     const mustWait = space.isOverdrawn && this.#shop.commands.count > 0
     if (zones.held.log < LOG_ZONES) return zones.emptyCount > 0 && !mustWait
-    const spare = home.room - this.#shop.headroom() / this.#shop.tiers.length
+    const spare = home.room - this.#shop.account.headroom() / this.#shop.tiers.length
     return (
       zones.held.log < LOG_ZONES + Math.ceil((3 * writeBufferSize) / zoneCapacity) &&
       space.emptyZones(false) > 1 &&
       Math.min(space.available(), spare) > 2 * (zoneCapacity + unflushedBytes)
     )
-  }
-
-  async #eraseFlushed(): Promise<void> {
-    const { zones, ended } = this.#journal.log
-    // A zone that is reset may be taken at once, so the manifest must let go of it first.
-    if (!ended || zones.length > 0) {
-      this.#journal.log = { ...this.#journal.log, ended: true, zones: [] }
-      await this.#journal.record()
-    }
-    for (const zone of zones) await this.#shop.home.resetZone(zone)
-    const { path, inSharedDirectory } = this.#ring
-    // There, the name may since have been taken by another user.
-    await (inSharedDirectory ? unlink(path).catch(() => {}) : unlessMissing(unlink(path)))
   }
 }

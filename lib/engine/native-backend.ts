@@ -1,9 +1,10 @@
 import { availableParallelism } from 'node:os'
-import { addon, type Codec, IoClass, type NativeMerge, type NativeStore } from '../addon.js'
+import { addon, Codec, IoClass, type NativeMerge, type NativeStore } from '../addon.js'
 import type { KeyRange } from '../model/range.js'
 import type { Table } from '../model/table.js'
 import { runsOf, type Tree } from '../model/tree.js'
-import { clamp } from '../model/units.js'
+import { clamp, KiB } from '../model/units.js'
+import { monotonicNow } from '../timers.js'
 import { DeviceBackend } from './device-backend.js'
 import type { DeviceSet } from './devices.js'
 import type { Events } from './events.js'
@@ -24,6 +25,7 @@ export interface NativeBackendParts {
   readonly events: Events
   /** Makes a change durable. */
   persist(change: Change): Promise<void>
+  measureDisks(): Promise<void>
 }
 
 const IO_CLASSES = {
@@ -47,7 +49,7 @@ export class NativeBackend extends DeviceBackend implements Backend {
     const snapshots = reader.snapshots.sequences()
     const merge = new addon.Merge(devices.home.native, {
       ...order,
-      ...format,
+      ...(order.dense ? densest(format) : format),
       runs: order.runs.map(idsOf),
       snapshots,
       ioClass: order.memtables > 0 ? IoClass.flush : IO_CLASSES[order.depth],
@@ -60,6 +62,10 @@ export class NativeBackend extends DeviceBackend implements Backend {
       drop: (tableId) => merge.drop(tableId),
       close: () => merge.close(),
     }
+  }
+
+  measureDisks(): Promise<void> {
+    return this.#parts.measureDisks()
   }
 
   override async rangeDeletes(
@@ -108,8 +114,16 @@ export class NativeBackend extends DeviceBackend implements Backend {
   }
 
   override jobStarted(): (report: JobReport) => void {
-    const start = performance.now()
-    return (report) => this.#parts.events.jobEnded(report, performance.now() - start)
+    const start = monotonicNow()
+    return (report) => this.#parts.events.jobEnded(report, monotonicNow() - start)
+  }
+}
+
+function densest({ blockSize, restartInterval }: TableFormat): TableFormat {
+  return {
+    codec: Codec.zstd,
+    blockSize: Math.max(blockSize, 64 * KiB),
+    restartInterval: Math.max(restartInterval, 16),
   }
 }
 

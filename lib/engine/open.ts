@@ -1,11 +1,10 @@
-import { stat } from 'node:fs/promises'
-import { ZoneCommand } from '../addon.js'
+import { Codec, ZoneCommand } from '../addon.js'
 import type { Device } from '../device/device.js'
-import { unlessMissing } from '../device/location.js'
 import { openDevice } from '../device/open.js'
 import { doesNotExist } from '../device/open-errors.js'
 import { corruption, StoreError } from '../errors.js'
 import type { ZoneReport } from '../model/geometry.js'
+import { lastCodec } from './codec.js'
 import { findContents } from './contents.js'
 import { DeviceSet } from './devices.js'
 import { Engine } from './engine.js'
@@ -26,6 +25,8 @@ export interface FoundStore {
 export interface Mounted extends FoundStore {
   readonly devices: DeviceSet
   readonly maps: ZoneMap[]
+  /** For new tables. */
+  readonly codec: Codec
   /** Why it could not be made ready for writes. */
   readonly failure?: unknown
 }
@@ -71,10 +72,11 @@ export async function mount(
     if (!settings.readOnly && !failure)
       failure = await tidyZones(surveyed, zones).catch((error) => error)
     const map = new ZoneMap(surveyed.device.geometry, zones, surveyed.number)
-    map.setFreeDisk(await surveyed.device.freeDisk())
+    map.diskSize = map.totalStoredBytes + (await surveyed.device.freeDisk())
     maps.push(map)
   }
-  return { ...found, devices, maps, failure }
+  const codec = settings.codec ?? (await lastCodec(devices, manifest))
+  return { ...found, devices, maps, codec, failure }
 }
 
 export function refuseUnlessWhole(location: string, { condition, backupOf }: Origin): void {
@@ -124,7 +126,7 @@ export async function findOrCreateStore(
     throw doesNotExist(location, 'Its creation was interrupted. Open it once with createIfMissing.')
   }
   if (reports.length > 0) await device.native.manage(ZoneCommand.reset, anchors[0])
-  await createManifest(device, anchors, origin)
+  await createManifest(device, anchors, origin, origin ? undefined : (settings.codec ?? Codec.lz4))
   return findOrCreateStore(device, { ...settings, errorIfExists: false, createIfMissing: false })
 }
 
@@ -136,5 +138,5 @@ async function wasEverUsed(
 ): Promise<boolean> {
   const allowed = (zone: number): number => (zone === anchor ? 2 * device.geometry.blockSize : 0)
   if (reports.some(({ written }, zone) => written > allowed(zone))) return true
-  return (await unlessMissing(stat(device.ringFile('').path))) !== undefined
+  return device.hasRing()
 }

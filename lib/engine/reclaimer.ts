@@ -1,9 +1,10 @@
-import { clearTimeout, setTimeout } from 'node:timers'
 import { LATEST } from '../addon.js'
+import { now } from '../clock.js'
 import type { KeyRange } from '../model/range.js'
 import { expiresWhole, type Table } from '../model/table.js'
 import { runsOf, tablesOf, treeBytes } from '../model/tree.js'
 import { clamp } from '../model/units.js'
+import { monotonicNow, startTimer, type Timer } from '../timers.js'
 import type { Engine } from './engine.js'
 import { RangeCompaction } from './jobs/range-compaction.js'
 import type { Tidiness } from './jobs/victim.js'
@@ -26,7 +27,7 @@ export const ALL_KEYS: KeyRange = { lower: '', upper: undefined }
 export class Reclaimer {
   readonly #engine: Engine
   readonly #pruner: Pruner
-  #timer: NodeJS.Timeout | undefined
+  #timer: Timer | undefined
   #timerIsSoon = false
   #changedSinceCheck = false
   #intervalMs = CHECK_INTERVAL_MS
@@ -55,7 +56,14 @@ export class Reclaimer {
   /** Flushes, and drops what needs no compaction to go. */
   async prune(): Promise<void> {
     await this.#engine.memtables.flush()
-    await this.#prune()
+    await this.dropDeadTables()
+  }
+
+  /** Drops the tables that have expired, or that flushed range deletes cover. */
+  dropDeadTables(): Promise<void> {
+    const run = this.#lastPruning.then(() => this.#pruner.prune())
+    this.#lastPruning = run.catch(() => {})
+    return run
   }
 
   /** Drops all that no reader can see of a range. */
@@ -69,27 +77,28 @@ export class Reclaimer {
     await this.prune()
     const hasGarbage = (table: Table): boolean =>
       this.#pruner.partlyCleared.has(table.id) ||
-      (table.expiring > 0 && table.firstExpiry <= Date.now() && !spared(table))
+      (table.expiring > 0 && table.firstExpiry <= now() && !spared(table))
     await scheduler.compactRange(new RangeCompaction(range, sequence, hasGarbage, firstLevel))
-    await this.#prune()
+    await this.dropDeadTables()
+  }
+
+  /** About how much of the tables no reader can see, by sampling. */
+  async garbageBytes(): Promise<number> {
+    const { reader, scheduler } = this.#engine
+    const [oldest = LATEST] = reader.snapshots.sequences()
+    return (await this.#garbageShare(oldest, [])) * treeBytes(scheduler.shop.ledger.tree)
   }
 
   /** Resolves when it has let go of the store. The scheduler must have stopped compacting. */
   stop(): Promise<void> {
     this.#stopped = true
-    clearTimeout(this.#timer)
+    this.#timer?.cancel()
     return this.#last
-  }
-
-  #prune(): Promise<void> {
-    const run = this.#lastPruning.then(() => this.#pruner.prune())
-    this.#lastPruning = run.catch(() => {})
-    return run
   }
 
   #schedule(waitMs: number): void {
     if (this.#stopped) return
-    clearTimeout(this.#timer)
+    this.#timer?.cancel()
     this.#timerIsSoon = waitMs <= this.#intervalMs
     const check = async (): Promise<void> => {
       const busy = this.#changedSinceCheck
@@ -101,33 +110,49 @@ export class Reclaimer {
       const next = busy || this.#changedSinceCheck ? 0 : this.#untilNextExpiry()
       if (next < Infinity) this.#schedule(next)
     }
-    this.#timer = setTimeout(check, clamp(waitMs, this.#intervalMs, LONGEST_WAIT_MS)).unref()
+    this.#timer = startTimer(check, clamp(waitMs, this.#intervalMs, LONGEST_WAIT_MS), {
+      ref: false,
+    })
   }
 
   async #reclaim(tidiness: Tidiness): Promise<void> {
     const { scheduler, memtables } = this.#engine
     const { zones } = scheduler.shop.home
     if (this.#stopped) return
+    this.#engine.assertWritable()
     await this.#engine.measureDisks()
+    if (tidiness === 'thorough') return this.#purge()
     const logIsLong = zones.geometry.growable && zones.held.log > LOG_ZONES
-    const isStale = logIsLong || memtables.hasRangeDeletes || memtables.firstExpiry <= Date.now()
-    if (tidiness === 'thorough' || (tidiness === 'idle' && isStale)) await memtables.flush()
+    const isStale = logIsLong || memtables.hasRangeDeletes || memtables.firstExpiry <= now()
+    if (tidiness === 'idle' && isStale) await memtables.flush()
     if (tidiness !== 'busy') await scheduler.settled()
     if (this.#stopped) return
 
-    const start = performance.now()
-    const spared = tidiness === 'thorough' ? () => false : expiresSoon
-    await this.#prune()
-    let hasGarbage = await this.#hasGarbage(tidiness, spared)
-    this.#intervalMs = Math.max(CHECK_INTERVAL_MS, (performance.now() - start) / LOOKING_DUTY)
+    const start = monotonicNow()
+    await this.dropDeadTables()
+    let hasGarbage = await this.#hasGarbage(tidiness)
+    this.#intervalMs = Math.max(CHECK_INTERVAL_MS, (monotonicNow() - start) / LOOKING_DUTY)
     if (hasGarbage && memtables.hasRangeDeletes) {
       await this.prune()
-      hasGarbage = await this.#hasGarbage(tidiness, spared)
+      hasGarbage = await this.#hasGarbage(tidiness)
     }
     if (hasGarbage && !this.#stopped)
-      await this.compact(ALL_KEYS, spared, this.#firstLevel(tidiness))
+      await this.compact(ALL_KEYS, expiresSoon, this.#firstLevel(tidiness))
     if (tidiness === 'busy') return
     await scheduler.settled(tidiness)
+    await memtables.returnMemory()
+  }
+
+  /** Leaves no file with a value that no reader can see. Samples could miss one, so it takes none. */
+  async #purge(): Promise<void> {
+    const { scheduler, memtables, log, store } = this.#engine
+    await memtables.flush()
+    await scheduler.settled()
+    if (this.#stopped) return
+    await this.compact(ALL_KEYS)
+    await log.scrub(() => memtables.flush())
+    await scheduler.settled('thorough')
+    await store.clearFlashCache()
     await memtables.returnMemory()
   }
 
@@ -137,22 +162,22 @@ export class Reclaimer {
     return tidiness === 'busy' && deeper.length > 1 ? 1 : 0
   }
 
-  async #hasGarbage(tidiness: Tidiness, spared: (table: Table) => boolean): Promise<boolean> {
+  async #hasGarbage(tidiness: 'busy' | 'idle'): Promise<boolean> {
     const { scheduler, reader } = this.#engine
     const { home, sizes, ledger } = scheduler.shop
     const bytes = treeBytes(ledger.tree)
-    const least = tidiness === 'thorough' ? 0 : Math.min(sizes.tableSize, sizes.zoneCapacity) / 4
+    const least = Math.min(sizes.tableSize, sizes.zoneCapacity) / 4
     const [oldest = LATEST] = reader.snapshots.sequences()
     if (ledger.rangeDeletes.size > MAX_RANGE_DELETES && oldest === LATEST) return true
     if (bytes <= least || this.#stopped) return false
 
     const left = this.#tables()
-      .filter(spared)
+      .filter(expiresSoon)
       .map(({ id }) => id)
       .sort((a, b) => a - b)
     const share = await this.#garbageShare(oldest, left)
     // On a device of its own, the store gains nothing from free space that would pay for the wear.
-    const limit = { busy: 0.5, idle: home.zones.geometry.growable ? 0.12 : 0.33, thorough: 0.01 }
+    const limit = { busy: 0.5, idle: home.zones.geometry.growable ? 0.12 : 0.33 }
     return share > limit[tidiness] && share * bytes > least
   }
 
@@ -168,12 +193,12 @@ export class Reclaimer {
   }
 
   #untilNextExpiry(): number {
-    const now = Date.now()
-    let wait = this.#engine.memtables.firstExpiry - now
+    const time = now()
+    let wait = this.#engine.memtables.firstExpiry - time
     for (const { firstExpiry, lastExpiry } of this.#tables()) {
-      if (lastExpiry <= now) continue
-      const step = Math.max(firstExpiry - now, (lastExpiry - firstExpiry) / 16)
-      wait = Math.min(wait, step, lastExpiry - now)
+      if (lastExpiry <= time) continue
+      const step = Math.max(firstExpiry - time, (lastExpiry - firstExpiry) / 16)
+      wait = Math.min(wait, step, lastExpiry - time)
     }
     return wait
   }
@@ -185,6 +210,6 @@ export class Reclaimer {
 
 /** Waiting a little longer will drop such a table with no rewriting. */
 function expiresSoon(table: Table): boolean {
-  const left = table.lastExpiry - Date.now()
+  const left = table.lastExpiry - now()
   return expiresWhole(table) && left > 0 && left < table.firstExpiry - table.flushedAt
 }

@@ -3,7 +3,7 @@ import { ZoneCommand } from '../addon.js'
 import type { Device } from '../device/device.js'
 import { corruption } from '../errors.js'
 import type { ZoneReport } from '../model/geometry.js'
-import type { Table } from '../model/table.js'
+import type { Extent, Table } from '../model/table.js'
 import type { Zone, ZoneUse } from '../model/zone.js'
 import type { Stored } from './manifest/replay.js'
 import { isUsable, maxTableZones } from './zones/budget.js'
@@ -20,8 +20,14 @@ export interface Surveyed {
   readonly metadataZones: readonly number[]
 }
 
+/** What a store that is already open must keep, beyond what its manifest is to say. */
+export interface InUse {
+  readonly zones: readonly Zone[]
+  readonly pendingExtents: readonly Extent[]
+}
+
 /** Throws if the manifest names bytes that the device does not have. */
-export function surveyZones(surveyed: Surveyed, stored: Stored): Zone[] {
+export function surveyZones(surveyed: Surveyed, stored: Stored, inUse?: InUse): Zone[] {
   const { number, reports, metadataZones } = surveyed
   const { geometry, location } = surveyed.device
   const zones: Draft[] = []
@@ -70,6 +76,13 @@ export function surveyZones(surveyed: Surveyed, stored: Stored): Zone[] {
       if (zone.tables.length === 0) zone.tables = [table]
       else if (zone.tables.at(-1) !== table) (zone.tables as Table[]).push(table)
     }
+  }
+  for (const { id, use } of inUse?.zones ?? []) {
+    if (use === 'log' || use === 'manifest') claim(id, use)
+    else draft(id)
+  }
+  for (const { device, zone, length } of inUse?.pendingExtents ?? []) {
+    if (device === number) claim(zone, 'tables').pendingBytes += length
   }
   for (const zone of zones) Object.freeze(zone.tables)
   return zones

@@ -21,7 +21,7 @@ export async function removeTier(engine: Engine, location: string): Promise<void
     noSpace(`the other devices cannot take the ${formatBytes(zones.liveBytes)} on ${location}`)
   tier.draining = true
   try {
-    if (shop.room < shop.headroom()) throw tooFull()
+    if (shop.account.room < shop.account.headroom()) throw tooFull()
     // A compaction that began before may still bring it tables.
     const isEmpty = (): boolean => zones.all.every(isDead)
     await scheduler.until(

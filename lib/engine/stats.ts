@@ -1,5 +1,6 @@
 import { deadBytesIn, type Zone, type ZoneUse } from '../model/zone.js'
 import type { Engine } from './engine.js'
+import type { HealthState } from './health.js'
 import type { ByteCounts } from './manifest/edit.js'
 import type { Tier } from './zones/tier.js'
 
@@ -22,6 +23,11 @@ export interface Stats {
    * take. The rest of `capacity` is held back. Without a zone count, the disk is the real limit.
    */
   space: { capacity: number; live: number; reclaimable: number; free: number }
+  /**
+   * `cause` says why the store takes no writes, and is null while it does. `failures` counts the times
+   * that it stopped taking them, and `recoveries` those that it began again.
+   */
+  health: { state: HealthState; cause: string | null; failures: number; recoveries: number }
   /** Times when writers had to stop. `pacedMs` also counts the short delays that prevent that. */
   stalls: { count: number; totalMs: number; maxMs: number; pacedMs: number }
   /** `finishedBytes` is capacity that was given up by finishing zones early. */
@@ -60,17 +66,19 @@ export interface ZoneInfo {
 
 export function statsOf(engine: Engine): Stats {
   const { shop } = engine.scheduler
-  const capacityOf = ({ zones }: Tier): number => zones.usableCount * zones.geometry.zoneCapacity
+  const { account } = shop
+  const { state, refusal, failures, recoveries } = engine.health
   const reads = engine.store.readStats()
   return {
     bytes: withTotal(engine.journal.countWritten()),
     lifetime: withTotal(engine.journal.lifetime),
     space: {
-      capacity: shop.sum(capacityOf),
-      live: shop.sum(({ zones }) => zones.liveBytes),
-      reclaimable: shop.sum(({ zones }) => zones.deadBytes),
+      capacity: account.rawCapacity,
+      live: account.liveBytes,
+      reclaimable: account.deadBytes,
       free: Math.floor(engine.admission.free),
     },
+    health: { state, cause: refusal?.message ?? null, failures, recoveries },
     stalls: { ...engine.events.stalls, pacedMs: engine.writer.pacer.pacedMs },
     zones: {
       resets: shop.sum(({ writer }) => writer.resets),
@@ -82,7 +90,7 @@ export function statsOf(engine: Engine): Stats {
     flashCache: { hits: reads.flashHits, misses: reads.flashMisses, used: reads.flashUsed },
     devices: shop.tiers.map((tier) => ({
       location: engine.devices.get(tier.zones.device).location,
-      capacity: capacityOf(tier),
+      capacity: tier.zones.rawCapacity,
       live: tier.zones.liveBytes,
       reclaimable: tier.zones.deadBytes,
       written: engine.devices

@@ -20,11 +20,12 @@ export const MIN_TABLE_SIZE = 16 * KiB
 export const MIN_WRITE_BUFFER_SIZE = 16 * KiB
 
 /**
- * Fills in defaults for a device with this many usable zones. Wanted sizes are upper bounds: flush
+ * Fills in defaults for a device with this many usable bytes. Wanted sizes are upper bounds: flush
  * and compaction need room for a few memtables and tables, so a small device lowers them.
  */
-export function deriveSizes(geometry: Geometry, zones: number, wanted: WantedSizes): Sizes {
-  const capacity = zones * geometry.zoneCapacity
+export function deriveSizes(geometry: Geometry, usableBytes: number, wanted: WantedSizes): Sizes {
+  // A disk that is full today may be freed while the store is open.
+  const capacity = Math.min(Math.max(usableBytes, 32 * MiB), geometry.zones * geometry.zoneCapacity)
   // Small tables make for short compactions. Large ones keep a large device's manifest small.
   const natural = geometry.growable ? 4 * MiB : clamp(capacity / 2 ** 14, 4 * MiB, 64 * MiB)
   const tableSize = wanted.tableSize

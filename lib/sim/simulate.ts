@@ -2,12 +2,13 @@ import type { Pick } from '../bench/distributions.js'
 import { RangeCompaction } from '../engine/jobs/range-compaction.js'
 import { Scheduler } from '../engine/jobs/scheduler.js'
 import { Replay } from '../engine/manifest/replay.js'
+import { NO_COST } from '../engine/zones/account.js'
 import { checkGeometry } from '../engine/zones/budget.js'
 import { noSpace } from '../engine/zones/space-errors.js'
 import { ZoneMap } from '../engine/zones/zone-map.js'
 import { badOption } from '../errors.js'
 import type { Geometry } from '../model/geometry.js'
-import { deriveSizes, type WantedSizes } from '../model/sizes.js'
+import { deriveSizes, TABLE_ALIGNMENT, type WantedSizes } from '../model/sizes.js'
 import { runsOf, treeBytes } from '../model/tree.js'
 import { greedy } from '../policy/cleaning/greedy.js'
 import { type CompactionPolicy, debtOf, withPick } from '../policy/compaction/policy.js'
@@ -54,6 +55,8 @@ export interface Outcome {
 const KEY_SIZE = 16
 /** What an entry takes beyond its key and value. A table saves on shared prefixes what it adds. */
 const OVERHEAD = { log: 8, table: 4, memtable: 80 }
+/** With filters and indexes. */
+const FLUSHED_PER_BYTE = 1.02
 /** A table of more entries is simulated with this many, each standing for several. */
 const MAX_TABLE_ENTRIES = 256
 const MAX_BLOCKING_FLUSHES = 400
@@ -99,7 +102,7 @@ class Simulation {
     const { devices, entrySize, fill } = scenario
     for (const geometry of devices) checkGeometry(geometry)
     const [home] = devices as [Geometry]
-    const sizes = deriveSizes(home, home.zones, scenario.sizes)
+    const sizes = deriveSizes(home, Infinity, scenario.sizes)
     const capacity = devices.reduce((sum, { zones, zoneCapacity }) => sum + zones * zoneCapacity, 0)
     this.#scenario = scenario
     this.#scale = Math.ceil(
@@ -192,11 +195,11 @@ class Simulation {
       this.#scale * ((writes.length - deletes) * this.#scenario.entrySize + deletes * KEY_SIZE)
     const bytes = userBytes + this.#scale * writes.length * OVERHEAD.log
     // As the engine's admission does on a device that is all but full.
-    if (shop.room - shop.headroom() < bytes) {
+    if (shop.account.spare(NO_COST) < bytes) {
       await scheduler.compactRange(
         new RangeCompaction({ lower: '', upper: undefined }, this.#sequence, () => false),
       )
-      if (shop.room - shop.headroom() < bytes)
+      if (shop.account.spare(NO_COST) < bytes)
         throw noSpace('the live data leaves compaction no room')
     }
     this.#userBytes += userBytes
@@ -207,10 +210,12 @@ class Simulation {
     const firstSequence = this.#sequence + 1
     this.#sequence += writes.length
     const sequences = { firstSequence, lastSequence: this.#sequence }
+    const padding = Math.ceil(bytes / shop.sizes.tableSize) * TABLE_ALIGNMENT
+    const tableBytes = Math.ceil(FLUSHED_PER_BYTE * bytes) + padding
     scheduler.addMemtable({
       ...sequences,
       bytes,
-      largestEntry: 0,
+      cost: { ...NO_COST, tableBytes },
       hasRangeDeletes: false,
       logPosition: 0,
     })
@@ -230,7 +235,7 @@ class Simulation {
       flushes < MAX_BLOCKING_FLUSHES && bytes.compactionRead === before;
       flushes++
     ) {
-      if (shop.room - shop.headroom() < 2 * shop.sizes.writeBufferSize) return Number.NaN
+      if (shop.account.spare(NO_COST) < 2 * shop.sizes.writeBufferSize) return Number.NaN
       await this.#write(this.#perMemtable, writes)
     }
     return bytes.compactionRead - before

@@ -13,7 +13,7 @@ function deviceWith(empty) {
 
 test('the manifest is given its zones as they come free, but never that of cleaning', () => {
   const { space } = deviceWith(3)
-  space.manifestZones = 5
+  space.manifest = { ...space.manifest, zones: 5 }
   expect(space.securedManifestZones).toBe(2)
   expect(space.emptyZones(true)).toBe(1)
 })
@@ -21,7 +21,7 @@ test('the manifest is given its zones as they come free, but never that of clean
 test('the manifest is not given a zone that a job has reserved', () => {
   const { space } = deviceWith(3)
   expect(space.tryReserve(ZONE + 1)).toBe(true)
-  space.manifestZones = 2
+  space.manifest = { ...space.manifest, zones: 2 }
   expect(space.securedManifestZones).toBe(0)
   space.release(ZONE + 1)
   expect(space.securedManifestZones).toBe(2)

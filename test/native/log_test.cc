@@ -243,7 +243,9 @@ TEST_CASE_FIXTURE(LogFixture, "a failed write fails waiters and later appends, a
   pool.Stop();
   CHECK(ErrnoOf([&] { durable.get(); }) == EIO);
   CHECK(ErrnoOf([&] { Await(true).get(); }) == EIO);
-  CHECK(ErrnoOf([&] { Append(100); }) == EIO);
+  CHECK(ErrnoOf([&] { writer.ThrowIfFailed(); }) == EIO);
+  CHECK(!Append(100));
+  CHECK(ErrnoOf([&] { Await(false).get(); }) == EIO);
   CHECK(failures == 1);
   CHECK(Replay() == Slice(0, 1));
 }

@@ -35,7 +35,7 @@ export class OfflineStore {
     this.#scheduler = new Scheduler({
       backend: new DeviceBackend(devices, (change) => this.persist(change)),
       policies: { ...settings.policies, compaction: NO_COMPACTION },
-      sizes: deriveSizes(devices.home.geometry, (maps[0] as ZoneMap).usableCount, {}),
+      sizes: deriveSizes(devices.home.geometry, (maps[0] as ZoneMap).rawCapacity, {}),
       devices: maps,
       stored: manifest,
     })

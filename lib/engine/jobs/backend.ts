@@ -2,12 +2,13 @@
 import type { KeyRange, RangeDelete } from '../../model/range.js'
 import type { Extent, Key, Table, TableContents } from '../../model/table.js'
 import type { Tree, TreeEdit } from '../../model/tree.js'
+import type { FlushCost } from '../zones/account.js'
 
 /** A memtable that takes no more writes. */
 export interface SealedMemtable {
-  /** At least what its tables will take, but for their padding. */
+  /** Of its writes, as they were packed. */
   readonly bytes: number
-  readonly largestEntry: number
+  readonly cost: FlushCost
   readonly hasRangeDeletes: boolean
   readonly firstSequence: number
   readonly lastSequence: number
@@ -29,6 +30,8 @@ export interface MergeOrder {
   /** Nothing older lies beneath, so deletes can go. */
   readonly bottom: boolean
   readonly tableSize: number
+  /** Space is short, so the tables are to be as small as they can be, whatever the options say. */
+  readonly dense: boolean
   /** The writes up to here are in tables, or will be with this merge. */
   readonly durableSequence: number
   /** Whether it relieves level 0, ends in the last level, or lies between. */
@@ -87,6 +90,8 @@ export interface Backend {
   copy: Copy
   /** Reads a span at once. The result copies parts of it. */
   readSpan(span: Extent): Promise<Copy>
+  /** Finds out how much the disks under emulators have left. It never rejects. */
+  measureDisks?(): Promise<void>
   finishZone(device: number, zone: number): Promise<void>
   resetZone(device: number, zone: number): Promise<void>
   /** Makes what was written to these zones durable. */

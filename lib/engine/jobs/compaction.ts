@@ -1,6 +1,14 @@
-import { bytesOf, type Key, type Table } from '../../model/table.js'
-import { LAST_LEVEL } from '../../model/tree.js'
+import { TABLE_ALIGNMENT } from '../../model/sizes.js'
+import {
+  bytesOf,
+  type Key,
+  type NewTable,
+  type Table,
+  type TableContents,
+} from '../../model/table.js'
+import { firstReaching, LAST_LEVEL } from '../../model/tree.js'
 import { MiB } from '../../model/units.js'
+import { noSpace } from '../zones/space-errors.js'
 import type { MergeStep } from './backend.js'
 import { MergeRun } from './merge-run.js'
 import type { Plan } from './plan.js'
@@ -26,12 +34,19 @@ export class CompactionJob {
   #lastStep: MergeStep | undefined
   #committing: Promise<void> = Promise.resolve()
   #stopping = false
+  /** What the account has set aside in the manifest for `#outputs`. */
+  #recordBytes = 0
 
   constructor(shop: Workshop, plan: Plan, outputRun: number) {
     this.#shop = shop
     this.#plan = plan
     this.#outputRun = outputRun
     this.#removed = plan.inputs.map(() => 0)
+  }
+
+  /** Whether it has ended, or will, before the end of its plan. */
+  get isCutShort(): boolean {
+    return this.#stopping
   }
 
   /** Ends the job at its next table. */
@@ -61,7 +76,8 @@ export class CompactionJob {
 
   async #merge(tables: readonly Table[]): Promise<number> {
     const { inputs, outputLevel, until, cuts, bottom } = this.#plan
-    const { sizes, ledger, merging } = this.#shop
+    const { sizes, ledger, merging, account } = this.#shop
+    const dense = account.isCramped
     const deep = outputLevel === LAST_LEVEL ? 'deep' : 'middle'
     const baseSequence = tables.reduce((least, t) => Math.min(least, t.smallestSequence), Infinity)
     const flushedAt = tables.reduce((latest, table) => Math.max(latest, table.flushedAt), 0)
@@ -75,6 +91,7 @@ export class CompactionJob {
         baseSequence,
         bottom,
         tableSize: sizes.tableSize,
+        dense,
         durableSequence: ledger.flushedSequence,
         depth: tables[0]?.level === 0 ? 'top' : deep,
       },
@@ -84,15 +101,14 @@ export class CompactionJob {
     try {
       do {
         const step = await run.next()
-        if (step.table) {
-          const table = run.describe(step.table)
-          const tier = chooseTier(this.#shop, table)
-          if (!tier.space.tryReserve(table.size)) {
-            await this.#commit()
-            await tier.space.reserve(table.size, run.rank)
-          }
-          this.#outputs.push(await run.write(table, tier))
+        if (step.table && !this.#affords(step, run.bytesWritten, dense)) {
+          await this.#commit()
+          if (dense || !account.isCramped) throw noSpace('compaction has no room for its output')
+          // The next compaction builds dense tables.
+          this.stop()
+          break
         }
+        if (step.table) await this.#write(run, run.describe(step.table))
         this.#lastStep = step
         this.#uncommittedSteps++
         if (
@@ -107,19 +123,69 @@ export class CompactionJob {
     } finally {
       await this.#committing.catch(() => {})
       for (const { id } of tables) merging.delete(id)
+      account.expectInManifest(-this.#recordBytes)
       await run.close()
     }
     return run.bytesWritten
+  }
+
+  async #write(run: MergeRun, table: NewTable): Promise<void> {
+    const { account, home } = this.#shop
+    const tier = chooseTier(this.#shop, table)
+    const recordBytes = run.recordSize(table)
+    account.expectInManifest(recordBytes)
+    try {
+      if (home.space.manifestIsShort || !tier.space.tryReserve(table.size)) {
+        // That frees the inputs so far, and lets cleaning at the outputs.
+        await this.#commit()
+        await home.space.reserve(0, run.rank)
+        await tier.space.reserve(table.size, run.rank)
+      }
+      this.#outputs.push(await run.write(table, tier))
+    } finally {
+      this.#recordBytes += recordBytes
+    }
+  }
+
+  /**
+   * Whether the space account allows the table of `step`. Outputs can be larger than the inputs that
+   * they replace, above all when the codec or the block size has been changed.
+   */
+  #affords({ table, next, offsets }: MergeStep, written: number, dense: boolean): boolean {
+    const { account } = this.#shop
+    const { inputs, until } = this.#plan
+    const { size } = table as TableContents
+    const end = next ?? until
+    let consumed = 0
+    for (const [index, tables] of inputs.entries()) {
+      const at = end === undefined ? tables.length : firstReaching(tables, end)
+      const current = tables[at]
+      consumed += bytesOf(tables.slice(0, at))
+      if (current && current.smallest < (end as Key)) {
+        consumed += ((offsets[index] as number) * current.size) / current.dataSize - current.trimmed
+      }
+    }
+    const growth = written + size - consumed
+    // Padding, and the blocks that the merge is in the middle of, look like a little growth.
+    const isNoise = growth <= TABLE_ALIGNMENT * (inputs.length + 1) + (written + size) / 32
+    const uncommitted = Math.min(growth, bytesOf(this.#outputs) + size)
+    return growth <= 0 || account.mayGrow(uncommitted, !dense && !isNoise)
   }
 
   #commit(): Promise<void> {
     const step = this.#lastStep
     const outputs = this.#outputs
     if (!step || this.#uncommittedSteps === 0) return this.#committing
+    const recordBytes = this.#recordBytes
     this.#outputs = []
-    this.#uncommittedSteps = 0
-    this.#committing = this.#committing.then(async () => {
-      await this.#shop.syncExtents(outputs.flatMap(({ extents }) => extents))
+    this.#uncommittedSteps = this.#recordBytes = 0
+    const synced = this.#committing.then(() =>
+      this.#shop.syncExtents(outputs.flatMap(({ extents }) => extents)),
+    )
+    const withdraw = (): void => this.#shop.account.expectInManifest(-recordBytes)
+    synced.catch(withdraw)
+    this.#committing = synced.then(async () => {
+      withdraw()
       const done = step.next === undefined
       const { trimmed, remove } = this.#consumeBefore(step.next ?? this.#plan.until, step.offsets)
       const cursor = done ? this.#plan.cursor : undefined

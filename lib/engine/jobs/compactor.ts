@@ -98,7 +98,7 @@ export class Compactor {
   }
 
   #startSlice(request: RangeCompaction, slice: Compaction): number[] {
-    const plan = planCompaction(this.#shop.ledger.tree, slice)
+    const plan = planCompaction(this.#shop.ledger.tree, slice, true)
     this.#requestIsRunning = this.#tryStart(plan, (whole) => {
       this.#requestIsRunning = false
       if (whole) request.complete(slice)
@@ -126,7 +126,7 @@ export class Compactor {
       .then(() => {
         for (const id of runs) this.#busy.delete(id)
         this.#jobs.delete(job)
-        onEnd?.(plan === wanted && !this.starved)
+        onEnd?.(plan === wanted && !job.isCutShort && !this.starved)
         this.#onChange()
       })
     return true
@@ -134,7 +134,7 @@ export class Compactor {
 
   /** On a nearly full device, a compaction runs alone and merges fewer runs: the oldest. */
   #fitToSpace(plan: Plan): Plan | undefined {
-    let spare = this.#shop.room - this.#unflushedBytes()
+    let spare = this.#shop.account.room - this.#unflushedBytes()
     for (const pledged of this.#jobs.values()) spare -= pledged
     if (this.#spareNeeded(plan) <= spare) return plan
     if (this.running > 0) return undefined

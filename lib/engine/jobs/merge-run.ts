@@ -1,5 +1,7 @@
 import type { NewTable, Table, TableContents } from '../../model/table.js'
+import { encodedSize } from '../manifest/edit.js'
 import { placeAndWrite } from '../zones/allocator.js'
+import { FLUSH_RANK } from '../zones/space.js'
 import type { Tier } from '../zones/tier.js'
 import type { Merge, MergeOrder, MergeStep } from './backend.js'
 import type { Workshop } from './workshop.js'
@@ -24,7 +26,7 @@ export class MergeRun {
 
   /** Flushes go first, then the higher levels. */
   get rank(): number {
-    return this.#cause === 'flush' ? -1 : this.#destination.level
+    return this.#cause === 'flush' ? FLUSH_RANK : this.#destination.level
   }
 
   async next(): Promise<MergeStep> {
@@ -39,6 +41,12 @@ export class MergeRun {
     const born = this.#shop.ledger.tree.clock
     const { purgedSequence } = this.#merge
     return Object.freeze({ ...contents, ...this.#destination, born, purgedSequence })
+  }
+
+  /** What a table that has yet to be placed will add to the manifest. */
+  recordSize(table: NewTable): number {
+    const extents = 1 + Math.ceil(table.size / this.#shop.sizes.zoneCapacity)
+    return encodedSize({ ...table, trimmed: 0, extents: new Array(extents) })
   }
 
   /** Places and writes a table, using up a reservation of its size. */

@@ -56,13 +56,14 @@ export function checkCuts(cuts: unknown): Key[] {
   throw illegalAnswer('compaction', 'cuts must be an array of keys')
 }
 
-export function planCompaction(tree: Tree, compaction: Compaction): Plan {
+/** With `toOldestRun`, the output joins the oldest run of its level, where deletes meet all their data. */
+export function planCompaction(tree: Tree, compaction: Compaction, toOldestRun = false): Plan {
   const { outputLevel, until } = compaction
   const chosen = new Set(compaction.tables)
   const chosenRuns = new Set(compaction.tables.map(({ run }) => run))
   const runs = runsOf(tree)
   const candidates = compaction.newRun ? [] : runs.filter(({ level }) => level === outputLevel)
-  const output = candidates.findLast(({ id }) => chosenRuns.has(id)) ?? candidates[0]
+  const output = candidates.findLast(({ id }) => toOldestRun || chosenRuns.has(id)) ?? candidates[0]
   const end = output ? runs.indexOf(output) + 1 : runs.filter((r) => r.level < outputLevel).length
 
   const inputs: Table[][] = []

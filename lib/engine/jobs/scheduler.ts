@@ -37,6 +37,7 @@ export class Scheduler {
 
   #passIsDue = false
   #durableSequence = 0
+  #hasMeasuredDisks = false
 
   /** `afterPass` hears of every change. */
   constructor(parts: WorkshopParts, afterPass: () => void = () => {}) {
@@ -108,6 +109,14 @@ export class Scheduler {
     this.wake()
   }
 
+  /** Starts jobs again, once what a failure left behind has been put right. */
+  resume(): void {
+    this.shop.failure = undefined
+    this.#compactor.starved = false
+    this.#compactor.requests.length = 0
+    this.wake()
+  }
+
   /** Waits until no job is left, also after a failure. */
   drained(): Promise<void> {
     return new Promise((resolve) => {
@@ -119,7 +128,7 @@ export class Scheduler {
   wake(): void {
     if (this.#passIsDue) return
     this.#passIsDue = true
-    queueMicrotask(() => this.#pass())
+    Promise.resolve().then(() => this.#pass())
   }
 
   get #merges(): number {
@@ -172,7 +181,19 @@ export class Scheduler {
     this.debt = this.#compactor.debt()
 
     const waiting = shop.sum(({ space }) => space.waiting)
-    if (waiting > 0 && waiting === this.#merges && this.#nothingCopies && !shop.isHolding) {
+    if (waiting === 0) this.#hasMeasuredDisks = false
+    else if (waiting === this.#merges && this.#nothingCopies && !shop.isHolding) this.#endOneWait()
+  }
+
+  /** Every job waits for space, and nothing that runs could free any. */
+  #endOneWait(): void {
+    const { shop } = this
+    // Other programs may have left a disk since it was measured.
+    const measuring = this.#hasMeasuredDisks ? undefined : shop.backend.measureDisks?.()
+    this.#hasMeasuredDisks = true
+    if (measuring) shop.background(measuring)
+    else if (shop.account.squeezeManifest()) shop.background(Promise.resolve())
+    else if (!shop.home.space.grantFlush()) {
       shop.tiers.findLast(({ space }) => space.waiting > 0)?.space.refuseOne()
     }
   }
@@ -182,11 +203,15 @@ export class Scheduler {
     const cuts = this.#compactor.flushCuts()
     this.#flushing = true
     flush(this.shop, memtables, cuts, () => this.sealed.splice(0, memtables.length))
-      .catch((error) => this.shop.fail(error))
+      .then(
+        () => {
+          this.#durableSequence = (memtables.at(-1) as SealedMemtable).lastSequence
+        },
+        (error) => this.shop.fail(error),
+      )
       .then(() => {
         this.#flushing = false
         this.#compactor.starved = false
-        this.#durableSequence = (memtables.at(-1) as SealedMemtable).lastSequence
         this.wake()
       })
   }

@@ -81,7 +81,7 @@ export function partsOf({ extents }: Table, from: number, length: number): Exten
 
 function contextOf(shop: Workshop): TieringContext {
   const { tree } = shop.ledger
-  const margin = shop.headroom() / shop.tiers.length / 2
+  const margin = shop.account.headroom() / shop.tiers.length / 2
   return {
     history: shop.chronicle.history,
     tiers: shop.tiers.map(({ zones, space, draining }) => ({

@@ -1,6 +1,6 @@
 import { minBy } from '../../model/min-by.js'
 import type { Table } from '../../model/table.js'
-import { deadBytesIn, roomIn, type Zone } from '../../model/zone.js'
+import { deadBytesIn, isDead, roomIn, type Zone } from '../../model/zone.js'
 import type { CleaningContext } from '../../policy/cleaning/policy.js'
 import type { Tier } from '../zones/tier.js'
 import { askPolicy, illegalAnswer } from './policy-errors.js'
@@ -36,16 +36,17 @@ export class VictimPicker {
     const needed = (space.waiting > 0 && commands.count === 0) || tidiness === 'thorough'
     const wasteful = this.#wastesDisk(tidiness)
     const due = this.#isShortOfSpace() || needed || wasteful
+    const dead = tidiness === 'idle' ? this.#deadOpenZone() : undefined
+    if (dead) return dead
     const mayCompact = policies.cleaning.compactFirst && !needed && space.waiting === 0
     const { clock } = this.#shop.ledger.tree
     const looksAhead =
       mayCompact && clock !== this.#lookedAt && space.available() < ZONES_OF_WARNING * zoneCapacity
     if (!due && !looksAhead) return undefined
 
-    const room = space.available(true)
+    const fits = space.cleanable()
     const minGain = needed ? 0 : MIN_GAIN * zoneCapacity
-    const isWorthIt = (zone: Zone): boolean =>
-      deadBytesIn(zone) > minGain && zone.liveBytes + roomIn(zone) <= Math.max(room, roomIn(zone))
+    const isWorthIt = (zone: Zone): boolean => deadBytesIn(zone) > minGain && fits(zone)
     const full = zones.reclaimable.filter(isWorthIt)
     if (full.length > 0) {
       const context = { ...this.#shop.outlook(this.#tier), zones: full.slice() }
@@ -56,8 +57,23 @@ export class VictimPicker {
       return victim ?? (needed ? minBy(full, (zone) => zone.liveBytes) : undefined)
     }
     if (!needed && !(wasteful && tidiness === 'idle')) return undefined
-    const open = zones.open.filter((zone) => zone.pendingBytes === 0 && isWorthIt(zone))
-    return minBy(open, (zone) => -deadBytesIn(zone))
+    const open = zones.open.filter((zone) => zone.pendingBytes === 0)
+    const dirtiest = minBy(open.filter(isWorthIt), (zone) => -deadBytesIn(zone))
+    if (dirtiest || !needed || !space.manifestIsShort) return dirtiest
+    // The manifest cannot use the room in open zones, so their tables are gathered in fewer.
+    const absorbable = open.filter((zone) => fits(zone) && space.canAbsorb(zone))
+    return minBy(absorbable, (zone) => zone.liveBytes)
+  }
+
+  /**
+   * An open zone that holds nothing is reset once placement has filled it, which may be never.
+   * Resetting it early wears its unwritten part too, so a store with data keeps up to a zone of these.
+   */
+  #deadOpenZone(): Zone | undefined {
+    const { open, liveBytes, geometry } = this.#tier.zones
+    const dead = open.filter(isDead)
+    const bytes = dead.reduce((sum, { written }) => sum + written, 0)
+    return liveBytes === 0 || bytes > geometry.zoneCapacity ? minBy(dead, roomIn) : undefined
   }
 
   #ask(context: CleaningContext, candidates: readonly Zone[]): Zone | undefined {
@@ -77,7 +93,7 @@ export class VictimPicker {
   #isShortOfSpace(): boolean {
     const { space, zones } = this.#tier
     const { start = 0, stop = start } = this.#shop.policies.cleaning
-    const free = space.available() / (zones.usableCount * zones.geometry.zoneCapacity)
+    const free = space.available() / zones.rawCapacity
     // With no empty zone to open, placement has no choice, and all its streams run together.
     this.#wasShort = space.emptyZones(false) < 1 || free < (this.#wasShort ? stop : start)
     return this.#wasShort

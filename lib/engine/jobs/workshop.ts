@@ -1,11 +1,11 @@
 import type { Sizes } from '../../model/sizes.js'
 import type { Extent } from '../../model/table.js'
-import { runsOf } from '../../model/tree.js'
 import type { CompactionContext } from '../../policy/compaction/policy.js'
 import type { Outlook } from '../../policy/outlook.js'
 import type { Policies } from '../../policy/policies.js'
 import { InFlight } from '../in-flight.js'
 import { Semaphore } from '../semaphore.js'
+import { SpaceAccount } from '../zones/account.js'
 import { Tier } from '../zones/tier.js'
 import type { ZoneMap } from '../zones/zone-map.js'
 import type { Backend } from './backend.js'
@@ -33,6 +33,7 @@ export class Workshop {
   /** The first tier, which also has the log and the manifest. */
   readonly home: Tier
   readonly ledger: Ledger
+  readonly account: SpaceAccount
   readonly chronicle = new Chronicle()
   /** As `Outlook.merging`. */
   readonly merging = new Set<number>()
@@ -40,11 +41,12 @@ export class Workshop {
   readonly processors: Semaphore
   /** Commits, writes and resets: what may yet free space without a new job. */
   readonly commands = new InFlight()
-  /** The first error. After it, nothing more is started. */
+  /** The first error. Nothing is started until it is cleared. */
   failure: Error | undefined
 
   readonly #onChange: () => void
   readonly #held = new Map<Extent, { holders: number; discarded: boolean }>()
+  readonly #syncs = new Map<Promise<void>, ReadonlySet<number>>()
 
   constructor({ backend, policies, sizes, devices, stored }: WorkshopParts, onChange: () => void) {
     this.backend = backend
@@ -52,18 +54,10 @@ export class Workshop {
     this.sizes = Object.freeze(sizes)
     this.tiers = devices.map((zones) => new Tier(this, zones, onChange))
     this.home = this.tiers[0] as Tier
-    this.ledger = new Ledger(stored, (extent) => this.tierOf(extent).zones, backend)
+    this.ledger = new Ledger(stored, devices, backend)
+    this.account = new SpaceAccount(this.tiers, sizes, this.ledger)
     this.processors = new Semaphore(backend.threads)
     this.#onChange = onChange
-  }
-
-  /** The bytes of tables that all devices together can hold. */
-  get capacity(): number {
-    return this.sum(({ space, draining }) => (draining ? 0 : space.capacity))
-  }
-
-  get room(): number {
-    return this.capacity - this.sum(({ zones }) => zones.liveBytes)
   }
 
   /** Whether something is copying extents, which frees space when it ends. */
@@ -75,11 +69,14 @@ export class Workshop {
     return this.tiers.reduce((total, tier) => total + of(tier), 0)
   }
 
-  /** What compaction needs beyond the live tables in order to go on. */
-  headroom(largestEntry = 0): number {
-    const tables = runsOf(this.ledger.tree).map((run) => run.largestTableSize)
-    const forOneMerge = 3 * Math.max(largestEntry, ...tables) + 3 * this.sizes.tableSize
-    return this.tiers.length * forOneMerge + this.capacity / 50
+  headroom(): number {
+    return this.account.headroom()
+  }
+
+  /** What has left the tree and must not be erased yet. With no job running, nothing else is pending. */
+  get pendingExtents(): Extent[] {
+    const held = [...this.#held].flatMap(([extent, { discarded }]) => (discarded ? extent : []))
+    return [...this.ledger.leaving, ...held]
   }
 
   tierOf({ device }: Pick<Extent, 'device'>): Tier {
@@ -88,7 +85,7 @@ export class Workshop {
 
   compactionContext(busy: ReadonlySet<number> = NO_RUNS): CompactionContext {
     const { sizes, ledger, chronicle, backend } = this
-    const capacity = this.capacity - this.headroom()
+    const capacity = this.account.capacity - this.account.headroom()
     return {
       ...sizes,
       tree: ledger.tree,
@@ -129,13 +126,24 @@ export class Workshop {
       const ids = new Set(
         extents.flatMap(({ device, zone }) => (device === zones.device ? zone : [])),
       )
-      if (ids.size > 0) await this.background(this.backend.sync(zones.device, [...ids]))
+      if (ids.size > 0) await this.#sync(zones.device, ids)
+    }
+  }
+
+  /** Linux reports a lost write to one sync of a file only, so each also answers for those beside it. */
+  async #sync(device: number, zones: ReadonlySet<number>): Promise<void> {
+    const sync = this.background(this.backend.sync(device, [...zones]))
+    this.#syncs.set(sync, zones)
+    await sync.finally(() => this.#syncs.delete(sync))
+    for (const [other, theirs] of [...this.#syncs]) {
+      if ([...zones].some((zone) => theirs.has(zone))) await other
     }
   }
 
   commit(entry: Entry): Promise<void> {
     if (this.failure) return Promise.reject(this.failure)
     const committed = this.ledger.commit(entry).then((freed) => this.discard(freed))
+    this.account.budgetManifest()
     this.#onChange()
     return this.background(committed)
   }

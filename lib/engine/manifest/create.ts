@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto'
+import type { Codec } from '../../addon.js'
 import type { Device } from '../../device/device.js'
 import { StoreError } from '../../errors.js'
 import type { ZoneReport } from '../../model/geometry.js'
@@ -32,9 +33,11 @@ export async function createManifest(
   device: Device,
   anchors: [number, number],
   origin = EMPTY_STORE.origin,
+  codec?: Codec,
 ): Promise<void> {
   const uuid = randomBytes(16).toString('hex')
-  const superblock = { uuid, generation: 0, sealedRecords: 0, anchors, geometry: device.geometry }
+  const { geometry } = device
+  const superblock = { uuid, generation: 0, sealedRecords: 0, anchors, geometry, codec }
   await new Generation(device, superblock).append(encodeEdits([{ ...EMPTY_STORE, origin }]), () => {
     throw new StoreError('ZONE_FORMAT', 'A zone is too small for an empty manifest')
   })

@@ -13,6 +13,8 @@ export interface Manifest extends Stored {
   readonly generation: Generation
   /** The other anchor holds nothing but seals, so it can take one more. */
   readonly otherAnchorHoldsSeals: boolean
+  /** Nothing was written to it since it was made or sealed, so all of it is known to be durable. */
+  readonly isSealed: boolean
 }
 
 /** The first sound superblock or seal on the device, which names the anchors. */
@@ -30,6 +32,18 @@ export async function findSuperblock(
 
 /** Nothing if no generation was ever completed. Changes no byte. */
 export async function readManifest(
+  device: Device,
+  reports: readonly ZoneReport[],
+): Promise<Manifest | undefined> {
+  const cached = await readGenerations(device, reports)
+  if (!cached || cached.isSealed) return cached
+  // After a failed sync, Linux keeps pages that never reached the disk, and calls them clean.
+  const { superblock, zones } = cached.generation
+  await device.dropCache([...new Set([...superblock.anchors, ...zones])])
+  return readGenerations(device, reports)
+}
+
+async function readGenerations(
   device: Device,
   reports: readonly ZoneReport[],
 ): Promise<Manifest | undefined> {
@@ -55,7 +69,9 @@ export async function readManifest(
     if (generation.records === 0) continue
     const sealed = seal?.generation === superblock.generation ? seal.sealedRecords : 0
     if (generation.records < sealed || (seal && seal.generation > superblock.generation)) break
-    return { ...replay.stored, generation, otherAnchorHoldsSeals: sealZone !== undefined }
+    const isNew = superblock.generation === 0 && generation.records === 1
+    const isSealed = !generation.torn && (isNew || generation.records === sealed)
+    return { ...replay.stored, generation, otherAnchorHoldsSeals: sealZone !== undefined, isSealed }
   }
   if (seal) throw corruption('it was closed cleanly, but its manifest is now cut short or missing')
   return undefined

@@ -31,11 +31,11 @@ export class Replay {
   }
 
   apply(record: Buffer): this {
-    for (const fields = new FieldReader(record); !fields.done; ) this.#add(readEdit(fields))
+    for (const fields = new FieldReader(record); !fields.done; ) this.add(readEdit(fields))
     return this
   }
 
-  #add(edit: Edit): void {
+  add(edit: Edit): this {
     // A removed tier's number may be given out again.
     if (edit.tiers.length < this.#last.tiers.length) this.#forgetLabelsNotOf(edit)
     this.#last = edit
@@ -44,6 +44,7 @@ export class Replay {
     for (const range of edit.rangeDeletes) this.#rangeDeletes.set(range.id, range)
     for (const [level, key] of edit.cursors) this.#cursors.set(level, key)
     for (const label of edit.labels) this.#labels.set(label.device * 2 ** 32 + label.id, label)
+    return this
   }
 
   #forgetLabelsNotOf({ tiers }: Edit): void {

@@ -1,4 +1,4 @@
-import { addon } from '../../addon.js'
+import { addon, Codec } from '../../addon.js'
 import { StoreError } from '../../errors.js'
 import type { Geometry } from '../../model/geometry.js'
 import { FieldReader, FieldWriter } from './fields.js'
@@ -24,6 +24,8 @@ export interface Superblock {
   /** The two zones in which generations start, by turns. */
   readonly anchors: readonly [number, number]
   readonly geometry: Pick<Geometry, 'zones' | 'zoneSize' | 'zoneCapacity' | 'blockSize'>
+  /** What the store was last opened with. Stores from before this field have a zero in its place. */
+  readonly codec?: Codec | undefined
 }
 
 export function hasMagic(block: Buffer): boolean {
@@ -31,7 +33,7 @@ export function hasMagic(block: Buffer): boolean {
 }
 
 export function encodeSuperblock(superblock: Superblock): Buffer {
-  const { uuid, generation, sealedRecords, anchors, geometry } = superblock
+  const { uuid, generation, sealedRecords, anchors, geometry, codec } = superblock
   const { zones, zoneSize, zoneCapacity, blockSize } = geometry
   const fields = new FieldWriter()
   const features = 0
@@ -39,6 +41,7 @@ export function encodeSuperblock(superblock: Superblock): Buffer {
   fields.key(uuid)
   for (const value of [generation, sealedRecords, ...anchors]) fields.integer(value)
   for (const value of [zones, zoneSize, zoneCapacity, blockSize]) fields.integer(value)
+  fields.integer(codec === undefined ? 0 : codec + 1)
 
   const block = Buffer.alloc(blockSize)
   MAGIC.copy(block)
@@ -69,7 +72,12 @@ export function decodeSuperblock(block: Buffer): Superblock | undefined {
       zoneCapacity: fields.integer(),
       blockSize: fields.integer(),
     },
+    codec: codecNumbered(fields.integer() - 1),
   }
+}
+
+export function codecNumbered(number: number): Codec | undefined {
+  return Object.values(Codec).find((codec) => codec === number)
 }
 
 /** Every format version keeps this rule, so that a newer store is told from a damaged one. */

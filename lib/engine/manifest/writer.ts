@@ -1,6 +1,7 @@
-import { ZoneCommand } from '../../addon.js'
+import { type Codec, ZoneCommand } from '../../addon.js'
 import type { Device } from '../../device/device.js'
-import { MiB } from '../../model/units.js'
+import { StoreError } from '../../errors.js'
+import { generationLimit } from '../zones/manifest-budget.js'
 import type { ZoneMap } from '../zones/zone-map.js'
 import { encodeEdits } from './create.js'
 import type { Edit } from './edit.js'
@@ -8,19 +9,23 @@ import { Generation } from './generation.js'
 import type { Manifest } from './read.js'
 import { encodeSuperblock } from './superblock.js'
 
-/** A generation grows to this many times its snapshot, so snapshots cost half of what edits do. */
-const GROWTH = 3
-
 export interface ManifestSource {
+  /** For the superblock. Undefined keeps what that says. */
+  readonly codec: Codec | undefined
   /** The store as it is after every edit that was appended so far. */
   snapshot(): Edit
   /** At least about the snapshot's encoded size. */
   snapshotSize(): number
-  /** How many of `zonesNeeded` it has been given. */
-  zonesGiven(): number
+  /** How many zones beyond the anchors have been set aside for the manifest. */
+  securedZones(): number
+  /** Hears how many zones the present generation has, whenever that may have changed. */
+  onResize(chainZones: number): void
 }
 
-/** Makes edits durable, in order. Those that arrive during one write share the next. */
+/**
+ * Makes edits durable, in order. Those that arrive during one write share the next. It appends only
+ * to a generation that is known to be durable: after a crash or a failure, it starts a new one.
+ */
 export class ManifestWriter {
   rollovers = 0
   readonly #device: Device
@@ -28,23 +33,26 @@ export class ManifestWriter {
   readonly #source: ManifestSource
   #generation: Generation
   #otherAnchorHoldsSeals: boolean
+  #mustRollOver: boolean
   #group: Edit[] | undefined
-  /** Once it fails, so does every later edit. */
+  /** Once it fails, so does every later edit, until `resume`. */
   #last: Promise<void> = Promise.resolve()
 
   constructor(device: Device, zones: ZoneMap, manifest: Manifest, source: ManifestSource) {
+    const { generation, isSealed, otherAnchorHoldsSeals } = manifest
+    const { codec = generation.superblock.codec } = source
     this.#device = device
     this.#zones = zones
     this.#source = source
-    this.#generation = manifest.generation
-    this.#otherAnchorHoldsSeals = manifest.otherAnchorHoldsSeals
+    this.#generation = generation
+    this.#otherAnchorHoldsSeals = otherAnchorHoldsSeals
+    this.#mustRollOver = !isSealed || codec !== generation.superblock.codec
+    source.onResize(generation.zones.length)
   }
 
-  /** The zones beyond the anchors that a full generation and the start of the next would take. */
-  get zonesNeeded(): number {
-    const wanted = Math.ceil(this.#wantedSize / this.#device.geometry.zoneCapacity)
-    // The store may have shrunk since this generation grew.
-    return Math.max(wanted, this.#generation.zones.length) + this.#snapshotZones - 2
+  /** Whether the device may lack edits that were appended. The next edit then mends that. */
+  get isBehind(): boolean {
+    return this.#mustRollOver
   }
 
   append(edit: Edit): Promise<void> {
@@ -61,8 +69,17 @@ export class ManifestWriter {
     return this.#last
   }
 
+  /** Takes edits again after a failure. With `anew`, the next starts a generation in any case. */
+  async resume(anew: boolean): Promise<void> {
+    await this.#last.catch(() => {})
+    this.#last = Promise.resolve()
+    this.#group = undefined
+    this.#mustRollOver ||= anew
+  }
+
   /** Marks a clean close. Every edit has been awaited. */
   async seal(): Promise<void> {
+    if (this.#mustRollOver) await this.rollOver()
     const { superblock, records } = this.#generation
     const anchor = this.#otherAnchor
     if (!this.#otherAnchorHoldsSeals || this.#zones.get(anchor).state === 'full') {
@@ -73,22 +90,27 @@ export class ManifestWriter {
     await this.#device.native.sync([anchor])
   }
 
-  get #snapshotZones(): number {
-    const { zoneCapacity, blockSize } = this.#device.geometry
-    return Math.ceil((1.25 * this.#source.snapshotSize() + 2 * blockSize) / zoneCapacity)
-  }
-
-  /** Until it has been given the zones for longer ones, generations are cut short. */
-  get #sizeLimit(): number {
-    const zones = Math.max(this.#source.zonesGiven() + 2 - this.#snapshotZones, this.#snapshotZones)
-    return Math.min(this.#wantedSize, zones * this.#device.geometry.zoneCapacity)
-  }
-
-  /** A reset wears a whole zone, but a long generation is slow to open and makes a store large. */
-  get #wantedSize(): number {
-    const { zoneCapacity, growable } = this.#device.geometry
-    const floor = Math.min(zoneCapacity, growable ? MiB : 32 * MiB)
-    return Math.max(floor, GROWTH * this.#source.snapshotSize())
+  /** Starts a new generation, with no edit under way. If that fails, the old one is still whole. */
+  async rollOver(): Promise<void> {
+    const snapshot = encodeEdits([this.#source.snapshot()])
+    const { superblock } = this.#generation
+    const { codec = superblock.codec } = this.#source
+    const next = new Generation(this.#device, {
+      ...superblock,
+      generation: superblock.generation + 1,
+      codec,
+    })
+    this.#mustRollOver = true
+    this.#otherAnchorHoldsSeals = false
+    // An attempt that was cut short had the same checksums, so none of it may come back.
+    await this.#eraseOthers()
+    await this.#appendTo(next, snapshot)
+    this.#generation = next
+    this.#source.onResize(next.zones.length)
+    // Before any edit: if the old came back later, damage to the new would bring it to life.
+    await this.#eraseOthers()
+    this.#mustRollOver = false
+    this.rollovers++
   }
 
   get #otherAnchor(): number {
@@ -96,26 +118,24 @@ export class ManifestWriter {
     return anchors[(generation + 1) % 2] as number
   }
 
-  #write(record: Buffer): Promise<void> {
+  async #write(record: Buffer): Promise<void> {
     const current = this.#generation
-    const fits =
-      !current.torn && current.size + current.sizeOfRecord(record.length) < this.#sizeLimit
-    return fits ? this.#appendTo(current, record) : this.rollOver()
-  }
-
-  /** Starts a new generation, with no edit under way. */
-  async rollOver(): Promise<void> {
-    const snapshot = encodeEdits([this.#source.snapshot()])
-    const old = this.#generation
-    await this.#reset(this.#otherAnchor)
-    const superblock = { ...old.superblock, generation: old.superblock.generation + 1 }
-    this.#generation = new Generation(this.#device, superblock)
-    this.#otherAnchorHoldsSeals = false
-    await this.#appendTo(this.#generation, snapshot)
-    // Durably, before any edit: if the old came back later, damage to the new would bring it to life.
-    for (const zone of old.zones) await this.#reset(zone)
-    await this.#device.native.sync([])
-    this.rollovers++
+    const source = this.#source
+    const limit = generationLimit(
+      this.#device.geometry,
+      source.snapshotSize(),
+      source.securedZones(),
+    )
+    if (this.#mustRollOver || current.size + current.sizeOfRecord(record.length) >= limit) {
+      return this.rollOver()
+    }
+    try {
+      await this.#appendTo(current, record)
+    } catch (error) {
+      this.#mustRollOver = true
+      throw error
+    }
+    source.onResize(current.zones.length)
   }
 
   async #appendTo(generation: Generation, record: Buffer): Promise<void> {
@@ -128,9 +148,30 @@ export class ManifestWriter {
     }
   }
 
+  /** Durably resets all that the manifest has outside its present generation, the anchor first. */
+  async #eraseOthers(): Promise<void> {
+    const [anchor, own] = [this.#otherAnchor, this.#generation.zones]
+    const { held, all } = this.#zones
+    const chained =
+      held.manifest === own.length + 1
+        ? []
+        : all.filter(({ id, use }) => use === 'manifest' && id !== anchor && !own.includes(id))
+    if (this.#zones.get(anchor).written === 0 && chained.length === 0) return
+    await this.#reset(anchor)
+    for (const { id, state } of chained) if (state !== 'unusable') await this.#reset(id)
+    await this.#device.native.sync([])
+  }
+
   async #reset(zone: number): Promise<void> {
     const isAnchor = this.#generation.superblock.anchors.includes(zone)
-    if (isAnchor && this.#zones.get(zone).written === 0) return
+    const { state, written } = this.#zones.get(zone)
+    if (state === 'unusable') {
+      throw new StoreError(
+        'ZONE_READ_ONLY',
+        `Zone ${zone} anchors the manifest, and has failed. Back the store up, and restore it elsewhere.`,
+      )
+    }
+    if (isAnchor && written === 0) return
     await this.#device.native.manage(ZoneCommand.reset, zone)
     this.#zones.markReset(zone, isAnchor)
   }

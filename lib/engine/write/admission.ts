@@ -1,117 +1,228 @@
+import { now } from '../../clock.js'
 import { codeOf } from '../../errors.js'
+import { TABLE_ALIGNMENT } from '../../model/sizes.js'
 import type { Table } from '../../model/table.js'
 import { runsOf, tablesOf } from '../../model/tree.js'
-import { formatBytes } from '../../model/units.js'
+import { formatBytes, KiB, MiB } from '../../model/units.js'
 import type { Engine } from '../engine.js'
-import { flushedSize } from '../jobs/flush.js'
 import { ALL_KEYS } from '../reclaimer.js'
+import { addCosts, type FlushCost, type SpaceAccount } from '../zones/account.js'
 import { noSpace } from '../zones/space-errors.js'
-
+import { Footprint } from './footprint.js'
 import type { PackedBatch } from './packed-batch.js'
 
+const MAX_CREDIT = MiB
+/** Between two measurements of a disk, writes may take this share of what it had free. */
+const UNMEASURED_SHARE = 1 / 4
+const MIN_UNMEASURED = 16 * KiB
+
 /**
- * Lets a write in only if flush and compaction will have room for it, so that the store never holds
- * what it cannot keep. Deletes may go further than puts: they are how a full store is emptied.
+ * Lets a write in only if the space account stays whole with it, so that the store never holds what
+ * it cannot keep. Deletes may go further than puts: they are how a full store is emptied.
  */
 export class Admission {
   readonly #engine: Engine
-  /** Bytes that can be let in without looking again. */
-  #credit = 0
+  readonly #account: SpaceAccount
+  /** Packed bytes that were let in, with the log's padding for syncs. The next four are such counts. */
+  #admitted = 0
+  /** Up to here, writes are let in without a look at the account. */
+  #creditUntil = 0
+  #measuredAt = 0
+  #compactedAt = 0
+  /** Undefined if data may have died without a write. */
+  #reclaimedAt: number | undefined
+  /** When the last attempt to reclaim space began, in milliseconds since 1970. */
+  #reclaimTime = 0
+  #isMeasuring = false
+  /** Bytes of deletes that were let in although the account had nothing to spare. */
+  #overdraft = 0
+  /** Puts leave room to delete a key of this size. */
+  #longestKey: number
   /**
-   * Puts must find a margin too. Else a store that is all but full would compact itself whole for
-   * every few of them.
+   * Puts must then find a second margin. Else a store that is all but full would compact itself whole
+   * for every few of them.
    */
   #wasFull = true
-  #mayHoldGarbage = true
-  #reclaimedAt = 0
 
   constructor(engine: Engine) {
     this.#engine = engine
+    this.#account = engine.scheduler.shop.account
+    this.#longestKey = this.#longestBound()
   }
 
   /** The bytes that puts can still take, as things stand. */
   get free(): number {
-    return Math.max(0, this.#spare(0, 0) - 2 * this.#margin)
+    return Math.max(
+      0,
+      this.#account.spare(this.#engine.memtables.costWith()) - 2 * this.#account.margin,
+    )
   }
 
   /** To be called when the device's accounts have changed. */
   reconsider(): void {
-    this.#credit = 0
+    this.#creditUntil = 0
   }
 
   /** To be called when data may have died without a write. */
   snapshotClosed(): void {
-    this.#mayHoldGarbage = true
+    this.#reclaimedAt = undefined
   }
 
-  admits(batch: PackedBatch): boolean {
-    this.#credit -= 2 * batch.storedSize + 3 * batch.largestEntry
-    if (this.#credit < 0) {
-      const spare = this.#spare(batch.storedSize, batch.largestEntry)
-      const margins = batch.hasPuts ? (this.#wasFull ? 2 : 1) : 0
-      if (spare < margins * this.#margin) return false
-      if (batch.hasPuts) this.#wasFull = false
-      this.#credit = spare - 2 * this.#margin
-    }
-    this.#mayHoldGarbage = true
+  /** If it says yes, the batch must be applied at once. */
+  admits(batch: PackedBatch, isSynced: boolean): boolean {
+    const admitted = this.#admitted + batch.length + (isSynced ? TABLE_ALIGNMENT : 0)
+    if (admitted > this.#creditUntil && !(this.#diskIsKnown() && this.#fits(batch))) return false
+    this.#admitted = admitted
+    if (batch.largestKey > this.#longestKey && batch.hasPuts) this.#longestKey = batch.largestKey
     return true
   }
 
-  /** For a batch that was not admitted: frees what it can, or throws ZONE_NO_SPACE. */
-  async makeRoom(batch: PackedBatch): Promise<void> {
-    const { scheduler, reclaimer, memtables } = this.#engine
-    const { shop } = scheduler
-    await this.#engine.measureDisks()
-    if (this.admits(batch)) return
-    const couldEverFit = batch.storedSize + 3 * batch.largestEntry < shop.home.space.capacity
-    // Expired entries die without a write.
-    const now = Date.now()
-    const hasExpired = (table: Table): boolean =>
-      table.lastExpiry > this.#reclaimedAt && table.firstExpiry <= now
-    this.#mayHoldGarbage ||=
-      memtables.firstExpiry <= now || tablesOf(runsOf(shop.ledger.tree)).some(hasExpired)
-    this.#wasFull = true
-    if (couldEverFit && this.#mayHoldGarbage) {
-      await reclaimer.prune()
-      if (this.admits(batch)) return
-      await scheduler.settled()
-      if (this.admits(batch)) return
-      this.#mayHoldGarbage = false
-      this.#reclaimedAt = now
-      await reclaimer.compact(ALL_KEYS).catch((error) => {
-        if (codeOf(error) !== 'ZONE_NO_SPACE') throw error
-      })
-      if (this.admits(batch)) return
+  /** For a batch that was not admitted: frees what it can and admits it, or throws ZONE_NO_SPACE. */
+  async makeRoom(batch: PackedBatch, isSynced: boolean): Promise<void> {
+    const { scheduler, reclaimer, memtables, log } = this.#engine
+    await this.#measureDisks()
+    if (this.admits(batch, isSynced)) return
+    this.#wasFull ||= batch.hasPuts
+    const couldEverFit =
+      batch.length + 3 * batch.largestEntry < scheduler.shop.home.zones.rawCapacity
+    if (couldEverFit && this.#mayHoldGarbage()) {
+      this.#reclaimedAt = this.#admitted
+      this.#reclaimTime = now()
+      const remedies = [
+        () => reclaimer.prune(),
+        () => scheduler.shop.home.space.isDiskBound && log.scrub(() => memtables.flush()),
+        () => scheduler.settled(),
+        () => this.#compactIfWorthIt(batch),
+      ]
+      for (const remedy of remedies) {
+        await remedy()
+        await this.#measureDisks()
+        if (this.admits(batch, isSynced)) return
+      }
     }
-    const deleteFits = this.#spare(batch.storedSize, 0) + shop.headroom() / 4 >= 0
-    if (batch.hasPuts || !deleteFits) throw this.#refusal(batch)
-    this.#mayHoldGarbage = true
+    throw this.#refusal(batch)
   }
 
-  get #margin(): number {
-    const { capacity, sizes } = this.#engine.scheduler.shop
-    return Math.max(capacity / 100, sizes.tableSize)
+  #fits(batch: PackedBatch): boolean {
+    const account = this.#account
+    const { memtables } = this.#engine
+    const cost = memtables.costWith(batch)
+    if (!batch.hasPuts) return this.#deleteFits(batch, cost)
+
+    const longestKey = Math.max(this.#longestKey, batch.largestKey)
+    const withDelete = addCosts(cost, Footprint.ofDelete(longestKey).cost(memtables.shape))
+    const spare = account.spare(withDelete)
+    if (spare < (this.#wasFull ? 2 : 1) * account.margin) return false
+    this.#wasFull = false
+    this.#overdraft = 0
+    this.#extendCredit(withDelete, spare)
+    return true
   }
 
-  #spare(bytes: number, largestEntry: number): number {
-    const { scheduler, memtables } = this.#engine
-    const { shop } = scheduler
-    const unflushed = flushedSize(shop, memtables.unflushedBytes + bytes)
-    const spare = shop.room - shop.headroom(Math.max(largestEntry, memtables.largestEntry))
-    // Whatever room the tiers have, a flush must fit in what they leave free of the first device.
-    const fitsHome = shop.tiers.length === 1 || unflushed <= shop.home.space.capacity / 4
-    return fitsHome ? spare - unflushed : -Infinity
+  #deleteFits(batch: PackedBatch, cost: FlushCost): boolean {
+    const account = this.#account
+    const spare = account.spare(cost)
+    if (spare >= 0) {
+      this.#overdraft = 0
+      this.#extendCredit(cost, spare)
+      return true
+    }
+    // A range delete takes no table, and the manifest has room for some beyond what it is given.
+    if (batch.isRangeDelete && !account.growsManifest(this.#engine.memtables.costWith(), cost))
+      return true
+    // Reclaiming comes first, while compaction still has all of its headroom.
+    const unreclaimed = this.#admitted - (this.#reclaimedAt ?? -Infinity)
+    const overdraft = this.#overdraft + batch.length + batch.keyBytes
+    if (unreclaimed > account.margin || overdraft > account.overdraftLimit(cost)) return false
+    this.#overdraft = overdraft
+    return true
+  }
+
+  /** Gives as much credit as would fit even in the costliest form: keys alone, each in its own block. */
+  #extendCredit(cost: FlushCost, spare: number): void {
+    const account = this.#account
+    const credit = Math.min(MAX_CREDIT, spare / 64, this.#unmeasuredLimit / 4)
+    const worst = { tableBytes: 12 * credit, manifestBytes: 2 * credit, largestEntry: 2 * credit }
+    const isSafe = account.spare(addCosts(cost, worst)) >= 2 * account.margin
+    this.#creditUntil = isSafe ? this.#admitted + credit : 0
+  }
+
+  get #unmeasuredLimit(): number {
+    const { freeDisk } = this.#engine.scheduler.shop.home.space
+    return Math.max(MIN_UNMEASURED, UNMEASURED_SHARE * freeDisk)
+  }
+
+  /** Others may be filling the disk too. It is measured ahead of need, so that writes seldom wait. */
+  #diskIsKnown(): boolean {
+    const used = (this.#admitted - this.#measuredAt) / this.#unmeasuredLimit
+    if (used > 1 / 2 && !this.#isMeasuring) this.#measureDisks()
+    return used <= 1
+  }
+
+  async #measureDisks(): Promise<void> {
+    const admitted = this.#admitted
+    this.#isMeasuring = true
+    await this.#engine.measureDisks()
+    this.#isMeasuring = false
+    this.#measuredAt = Math.max(this.#measuredAt, admitted)
+  }
+
+  #mayHoldGarbage(): boolean {
+    const time = now()
+    const hasExpired = ({ firstExpiry, lastExpiry }: Table): boolean =>
+      lastExpiry > this.#reclaimTime && firstExpiry <= time
+    return (
+      this.#reclaimedAt !== this.#admitted ||
+      this.#engine.memtables.firstExpiry <= time ||
+      this.#tables().some(hasExpired)
+    )
+  }
+
+  /**
+   * Compacting everything rewrites the store. That is paid for by a margin's worth of writes, or by
+   * garbage that could close the gap. Deletes under an open iterator make none.
+   */
+  async #compactIfWorthIt(batch: PackedBatch): Promise<void> {
+    const { reclaimer, memtables, reader } = this.#engine
+    const { margin } = this.#account
+    const lacking =
+      (batch.hasPuts ? 2 * margin : 0) - this.#account.spare(memtables.costWith(batch))
+    const isPaidFor = this.#admitted - this.#compactedAt >= margin
+    if (!isPaidFor && (await reclaimer.garbageBytes()) < Math.min(lacking, margin) / 4) return
+    this.#compactedAt = this.#admitted
+    const dropsDeletes = reader.snapshots.sequences().length === 0
+    try {
+      await reclaimer.compact(ALL_KEYS)
+      if (dropsDeletes) this.#overdraft = 0
+      this.#longestKey = this.#longestBound()
+    } catch (error) {
+      if (codeOf(error) !== 'ZONE_NO_SPACE') throw error
+    }
+  }
+
+  /** The manifest knows only the first and last key of each table. */
+  #longestBound(): number {
+    return this.#tables().reduce(
+      (most, { smallest, largest }) => Math.max(most, smallest.length, largest.length),
+      0,
+    )
+  }
+
+  #tables(): Table[] {
+    return tablesOf(runsOf(this.#engine.scheduler.shop.ledger.tree))
   }
 
   #refusal(batch: PackedBatch): Error {
-    const { shop } = this.#engine.scheduler
-    const total = shop.sum(({ zones }) => zones.usableCount * zones.geometry.zoneCapacity)
-    const live = shop.sum(({ zones }) => zones.liveBytes)
-    const reserved = Math.max(0, total - live - this.free)
+    const { rawCapacity, liveBytes, deadBytes } = this.#account
+    const reserved = Math.max(0, rawCapacity - liveBytes - this.free)
+    const remedy = batch.hasPuts
+      ? undefined
+      : 'Close iterators and snapshots, which keep deleted entries alive, or use clear().'
     return noSpace(
-      `a write of ${formatBytes(batch.userBytes)} does not fit. Of ${formatBytes(total)}, ` +
-        `${formatBytes(live)} is live, ${formatBytes(shop.sum(({ zones }) => zones.deadBytes))} is reclaimable ` +
+      `a write of ${formatBytes(batch.userBytes)} does not fit. Of ${formatBytes(rawCapacity)}, ` +
+        `${formatBytes(liveBytes)} is live, ${formatBytes(deadBytes)} is reclaimable ` +
         `and ${formatBytes(reserved)} is reserved for the log, the manifest and compaction`,
+      remedy,
     )
   }
 }

@@ -20,7 +20,7 @@ export function clear(
   clearing: Clearing,
   durability: Durability,
 ): Promise<void> | undefined {
-  engine.assertWritable()
+  engine.health.assertTakesDeletes()
   if (!endsAfter(clearing, clearing.lower)) return undefined
   if (clearing.limit < Infinity || clearing.snapshot) {
     return engine.order.hold(() => clearKeys(engine, clearing, durability))

@@ -1,7 +1,10 @@
 import type { NativeStore } from '../../addon.js'
 import { MiB } from '../../model/units.js'
+import { costOf } from '../jobs/flush.js'
 import type { Scheduler } from '../jobs/scheduler.js'
 import type { Log } from '../log.js'
+import { addCosts, type FlushCost } from '../zones/account.js'
+import { Footprint, type TableShape } from './footprint.js'
 import type { PackedBatch } from './packed-batch.js'
 
 const WORTH_RETURNING = 16 * MiB
@@ -10,18 +13,24 @@ const WORTH_RETURNING = 16 * MiB
 export class Memtables {
   hasRangeDeletes = false
   firstExpiry = Infinity
+  /** The sequence of a range delete of every key, for as long as no put has followed it. */
+  clearedAt: number | undefined
+  /** Of the last sealed write that no log has made durable, so that only its flush can. */
+  unloggedSequence = 0
 
+  readonly shape: TableShape
   readonly #store: NativeStore
   readonly #scheduler: Scheduler
   readonly #log: Log
   readonly #limit: number
   #firstSequence: number
-  #bytes = 0
-  #largestEntry = 0
+  #footprint = new Footprint()
+  #hasUnlogged = false
   #memory = 0
   #sealedMemory = 0
 
-  constructor(store: NativeStore, scheduler: Scheduler, log: Log) {
+  constructor(store: NativeStore, scheduler: Scheduler, log: Log, shape: TableShape) {
+    this.shape = shape
     this.#store = store
     this.#scheduler = scheduler
     this.#log = log
@@ -35,21 +44,22 @@ export class Memtables {
   }
 
   get unflushedBytes(): number {
-    return this.#bytes + this.#scheduler.sealedBytes
+    return this.#footprint.bytes + this.#scheduler.sealedBytes
   }
 
-  get largestEntry(): number {
-    const { sealed } = this.#scheduler
-    return sealed.reduce(
-      (most, { largestEntry }) => Math.max(most, largestEntry),
-      this.#largestEntry,
-    )
+  /** Of flushing every write so far, and `batch` with them. */
+  costWith(batch?: PackedBatch): FlushCost {
+    const footprint = batch ? this.#footprint.copy().add(batch) : this.#footprint
+    return addCosts(costOf(this.#scheduler.sealed), footprint.cost(this.shape))
   }
 
   /** Counts a write that was applied, after which the memtable takes `memory` bytes. */
-  add({ storedSize, largestEntry, firstExpiry, isRangeDelete }: PackedBatch, memory: number): void {
-    this.#bytes += storedSize
-    if (largestEntry > this.#largestEntry) this.#largestEntry = largestEntry
+  add(batch: PackedBatch, memory: number, isLogged: boolean): void {
+    const { firstExpiry, isRangeDelete } = batch
+    this.#footprint.add(batch)
+    if (!isLogged) this.#hasUnlogged = true
+    if (batch.hasPuts) this.clearedAt = undefined
+    else if (batch.clearsAll) this.clearedAt = this.#store.sequence()
     if (firstExpiry < this.firstExpiry) this.firstExpiry = firstExpiry
     if (isRangeDelete) this.hasRangeDeletes = true
     this.#memory = memory
@@ -58,18 +68,18 @@ export class Memtables {
 
   /** A salvage may bring back writes that are older than the last flush. */
   addReplayed(bytes: number, salvaged: boolean): void {
-    this.#bytes += bytes
+    this.#footprint.addPacked(bytes)
     this.hasRangeDeletes = bytes > 0
     if (salvaged) this.#firstSequence = 0
   }
 
   seal(): void {
-    if (this.#bytes === 0) return
+    if (this.#footprint.bytes === 0) return
     const lastSequence = this.#store.sequence()
     this.#store.seal()
     this.#scheduler.addMemtable({
-      bytes: this.#bytes,
-      largestEntry: this.#largestEntry,
+      bytes: this.#footprint.bytes,
+      cost: this.#footprint.cost(this.shape),
       hasRangeDeletes: this.hasRangeDeletes,
       firstSequence: this.#firstSequence,
       lastSequence,
@@ -77,8 +87,10 @@ export class Memtables {
     })
     this.#firstSequence = lastSequence + 1
     this.#sealedMemory += this.#memory
-    this.#bytes = this.#largestEntry = this.#memory = 0
-    this.hasRangeDeletes = false
+    if (this.#hasUnlogged) this.unloggedSequence = lastSequence
+    this.#footprint = new Footprint()
+    this.#memory = 0
+    this.hasRangeDeletes = this.#hasUnlogged = false
     this.firstExpiry = Infinity
   }
 

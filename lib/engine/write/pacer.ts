@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises'
 import { clamp } from '../../model/units.js'
 import {
   addEffort,
@@ -7,6 +6,7 @@ import {
   meanDebt,
   steadyDebt,
 } from '../../policy/pacing/delay.js'
+import { monotonicNow, sleep } from '../../timers.js'
 import type { Events } from '../events.js'
 import type { PackedBatch } from './packed-batch.js'
 
@@ -52,7 +52,7 @@ export class Pacer {
   debt(): number {
     const debt = clamp(this.#debts.compaction(), 0, 1)
     if (debt === 0 && this.#meanDebt === 0) return this.#debts.flush()
-    const now = performance.now()
+    const now = monotonicNow()
     this.#meanDebt = meanDebt(this.#meanDebt, debt, now - this.#meanAt)
     this.#meanAt = now
     return Math.max(steadyDebt(this.#meanDebt, debt), this.#debts.flush())
@@ -60,7 +60,7 @@ export class Pacer {
 
   /** To be called whenever background work may have started or ended. */
   noteBackground(isBusy: boolean): void {
-    const now = performance.now()
+    const now = monotonicNow()
     const busyMs = now - (this.#busySince ?? now)
     this.#effort = addEffort(this.#effort, { bytes: this.#newBytes, busyMs })
     this.#newBytes = 0
@@ -74,7 +74,7 @@ export class Pacer {
     const debt = this.debt()
     if (this.#quotaPerMs) {
       this.#paidAt =
-        Math.max(this.#paidAt, performance.now() - QUOTA_BURST_MS) + userBytes / this.#quotaPerMs
+        Math.max(this.#paidAt, monotonicNow() - QUOTA_BURST_MS) + userBytes / this.#quotaPerMs
     } else if (debt <= 0) {
       return this.#gate
     }
@@ -93,17 +93,17 @@ export class Pacer {
   #mustWait(): boolean {
     const debt = this.debt()
     if (this.#released) return false
-    if (this.#quotaPerMs && performance.now() < this.#paidAt) return true
+    if (this.#quotaPerMs && monotonicNow() < this.#paidAt) return true
     return debt >= 1 || (debt > 0 && this.#owedMs >= MIN_SLEEP_MS)
   }
 
   async #hold(): Promise<void> {
     let stalledMs = 0
     do {
-      const start = performance.now()
+      const start = monotonicNow()
       const stalled = this.debt() >= 1
       await sleep(MIN_SLEEP_MS)
-      const elapsed = performance.now() - start
+      const elapsed = monotonicNow() - start
       this.#owedMs = Math.max(this.#owedMs - elapsed, -MIN_SLEEP_MS)
       this.pacedMs += elapsed
       if (stalled) stalledMs += elapsed

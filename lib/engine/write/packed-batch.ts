@@ -15,15 +15,14 @@ export class PackedBatch {
   count = 0
   /** Keys plus values. */
   userBytes = 0
+  keyBytes = 0
+  largestKey = 0
   largestEntry = 0
   hasPuts = false
   isRangeDelete = false
+  /** It is a range delete of every key. */
+  clearsAll = false
   firstExpiry = Infinity
-
-  /** About the most that the batch takes in a table. */
-  get storedSize(): number {
-    return this.length + 4 * this.count
-  }
 
   /** `expiry` is in milliseconds since 1970. If this or `del` throws, the batch is as it was. */
   put(key: Data, value: Data, expiry: number): void {
@@ -33,7 +32,7 @@ export class PackedBatch {
     const valueSize = writeData(value, this.buffer, start + 8 + keySize + extra)
     this.#writeWord((keySize << 8) | (extra ? Kind.expiringPut : Kind.put), start)
     this.#writeWord(extra + valueSize, start + 4)
-    this.#add(8 + extra, keySize + valueSize)
+    this.#add(8 + extra, keySize, valueSize)
     this.hasPuts = true
     if (extra === 0) return
     this.#writeWord(expiry % 2 ** 32, start + 8 + keySize)
@@ -46,21 +45,23 @@ export class PackedBatch {
     const start = this.#reserve(8 + lower.length + upper.length)
     this.#writeWord((lower.length << 8) | Kind.rangeDelete, start)
     this.#writeWord(upper.length, start + 4)
-    this.#add(8, this.buffer.write(lower + upper, start + 8, 'latin1'))
+    this.#add(8, this.buffer.write(lower + upper, start + 8, 'latin1'), 0)
     this.isRangeDelete = true
+    this.clearsAll = lower === '' && upper === ''
   }
 
   del(key: Data): void {
     const start = this.#reserve(4 + roomFor(key, 'key'))
     const keySize = writeData(key, this.buffer, start + 4)
     this.#writeWord((keySize << 8) | Kind.delete, start)
-    this.#add(4, keySize)
+    this.#add(4, keySize, 0)
   }
 
   clear(): void {
     if (this.buffer.length > KEPT_SIZE) this.buffer = NO_BYTES
-    this.length = this.count = this.userBytes = this.largestEntry = 0
-    this.hasPuts = this.isRangeDelete = false
+    this.length = this.count = this.userBytes = 0
+    this.keyBytes = this.largestKey = this.largestEntry = 0
+    this.hasPuts = this.isRangeDelete = this.clearsAll = false
     this.firstExpiry = Infinity
   }
 
@@ -69,11 +70,14 @@ export class PackedBatch {
     return Object.assign(new PackedBatch(), this, { buffer })
   }
 
-  #add(headerSize: number, size: number): void {
+  #add(headerSize: number, keySize: number, valueSize: number): void {
+    const size = keySize + valueSize
     if (this.userBytes + size > MAX_BATCH_SIZE) throw batchTooLarge()
     this.length += headerSize + size
     this.count++
     this.userBytes += size
+    this.keyBytes += keySize
+    if (keySize > this.largestKey) this.largestKey = keySize
     if (size > this.largestEntry) this.largestEntry = size
   }
 

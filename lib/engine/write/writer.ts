@@ -1,4 +1,5 @@
 import { flushDebt } from '../../policy/pacing/delay.js'
+import { monotonicNow } from '../../timers.js'
 import { breathe } from '../breather.js'
 import type { Engine } from '../engine.js'
 import { InFlight } from '../in-flight.js'
@@ -30,7 +31,7 @@ export class Writer {
     this.pacer = new Pacer(
       {
         compaction: () => scheduler.debt,
-        flush: () => (scheduler.shop.failure ? 0 : flushDebt(memtables.backlog)),
+        flush: () => (engine.isWritable ? flushDebt(memtables.backlog) : 0),
       },
       events,
       settings.quota.writeBytesPerSecond,
@@ -39,23 +40,32 @@ export class Writer {
 
   /** The caller may reuse `batch` at once. Returns nothing if there is nothing to wait for. */
   write(batch: PackedBatch, durability: Durability): Promise<void> | undefined {
-    const { order, admission } = this.#engine
-    this.#engine.assertWritable()
-    if (order.idle && admission.admits(batch)) return this.#apply(batch, durability)
+    const { order, admission, health } = this.#engine
+    if (health.refusal) {
+      if (batch.hasPuts) throw health.refusal
+      health.assertTakesDeletes()
+    } else if (order.idle && admission.admits(batch, durability === 'synced')) {
+      return this.#apply(batch, durability)
+    }
     const copy = batch.copy()
     return order.hold(() => this.writeInTurn(copy, durability)).then(({ done }) => done)
   }
 
   /** For one who holds the order. Resolves once the batch is applied. */
   async writeInTurn(batch: PackedBatch, durability: Durability): Promise<Applied> {
-    const engine = this.#engine
-    engine.assertWritable()
-    if (!engine.admission.admits(batch)) {
-      const start = performance.now()
-      await engine.admission.makeRoom(batch).finally(() => engine.assertWritable())
-      engine.events.stallEnded(performance.now() - start)
+    const { health, admission } = this.#engine
+    if (!health.refusal && !admission.admits(batch, durability === 'synced')) {
+      await this.#makeRoom(batch, durability)
     }
-    return { done: this.#apply(batch, durability) }
+    if (!health.refusal) return { done: this.#apply(batch, durability) }
+    if (batch.hasPuts || !health.lacksSpace) throw health.refusal
+    await this.#engine.deleteWithoutLog(batch)
+    return { done: undefined }
+  }
+
+  /** Applies a batch that only a flush will make durable, while the store has no log. */
+  applyUnlogged(batch: PackedBatch): void {
+    this.#insert(batch, false)
   }
 
   abortWaits(error: unknown): void {
@@ -67,21 +77,43 @@ export class Writer {
     await Promise.all([this.pacer.release(), this.#logWaits.drain()])
   }
 
-  #apply(batch: PackedBatch, durability: Durability): Promise<void> | undefined {
-    const { store, memtables, log, reader, reclaimer } = this.#engine
+  /** Resolves when the batch is admitted, or the store has failed. */
+  async #makeRoom(batch: PackedBatch, durability: Durability): Promise<void> {
+    const { admission, events, health } = this.#engine
+    const start = monotonicNow()
+    try {
+      await admission.makeRoom(batch, durability === 'synced')
+    } catch (error) {
+      if (!health.refusal) throw error
+    }
+    events.stallEnded(monotonicNow() - start)
+  }
+
+  /** Returns whether the batch, if it is logged, already survives the death of the process. */
+  #insert(batch: PackedBatch, isLogged: boolean): boolean {
+    const { store, memtables, reader } = this.#engine
     if (batch.isRangeDelete) store.protectSnapshot(reader.snapshots.newest)
-    const memory =
-      durability === 'unlogged'
-        ? store.writeUnlogged(batch.buffer, batch.length)
-        : store.write(batch.buffer, batch.length)
+    const memory = isLogged
+      ? store.write(batch.buffer, batch.length)
+      : store.writeUnlogged(batch.buffer, batch.length)
     this.userBytes += batch.userBytes
-    memtables.add(batch, Math.abs(memory))
+    memtables.add(batch, Math.abs(memory), isLogged)
+    return memory > 0
+  }
+
+  #apply(batch: PackedBatch, durability: Durability): Promise<void> | undefined {
+    const { memtables, log, reclaimer, store } = this.#engine
+    const isInRing = this.#insert(batch, durability !== 'unlogged')
     if (log.wantsZone) memtables.feedLog()
     reclaimer.notice()
 
     const paced = this.pacer.after(batch) ?? breathe(batch.count + (batch.length >>> 10))
-    if (durability !== 'synced' && memory > 0) return paced
-    const logged = this.#guard(log.wait(durability === 'synced'))
+    if (durability !== 'synced' && isInRing) return paced
+    let logged = this.#guard(log.wait(durability === 'synced'))
+    if (batch.clearsAll) {
+      const sequence = store.sequence()
+      logged = logged.catch((error) => this.#engine.flushAfterFailure(sequence, error))
+    }
     return paced ? this.#join(logged, paced) : logged
   }
 

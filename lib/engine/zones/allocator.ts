@@ -44,7 +44,9 @@ function chooseZone(shop: Workshop, delivery: Delivery, bytesLeft: number): Zone
   const { tier, cause, generation } = delivery
   const { zones, space } = tier
   const { open } = zones
-  const hasEmpty = space.emptyZones(cause === 'cleaning') > 0
+  // While the manifest lacks empty zones, cleaning must gather tables in those that are open.
+  const mustGather = open.length > 0 && space.manifestIsShort
+  const hasEmpty = !mustGather && space.emptyZones(cause === 'cleaning') > 0
   const hasSlot = open.length < maxTableZones(zones.geometry)
   // Cleaning must win space, so it never gives any up.
   const mayGiveUp = (zone: Zone): boolean =>

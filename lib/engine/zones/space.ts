@@ -1,7 +1,17 @@
-import { roomIn } from '../../model/zone.js'
+import { KiB, MiB } from '../../model/units.js'
+import { roomIn, type Zone } from '../../model/zone.js'
 import { ANCHOR_ZONES, CLEANING_ZONES, LOG_ZONES } from './budget.js'
+import { type ManifestNeeds, NO_MANIFEST } from './manifest-budget.js'
 import { noSpace } from './space-errors.js'
 import type { ZoneMap } from './zone-map.js'
+
+/** Flushes have the lowest rank, and so are served first. */
+export const FLUSH_RANK = -1
+
+/** What tables leave of an emulator's disk, for the log's ring and the file system's own needs. */
+const DISK_MARGIN = { share: 0.01, bytes: MiB }
+/** What even a flush leaves, for the manifest's edits. */
+const LEAST_FREE_DISK = 64 * KiB
 
 interface Waiter {
   readonly bytes: number
@@ -10,10 +20,13 @@ interface Waiter {
   reject(error: Error): void
 }
 
-/** What the device has room for. Jobs reserve bytes here before they place a table. */
+/**
+ * What one device has room for, by its zones and by the disk under an emulator. Jobs reserve bytes
+ * here before they place a table, and never get those of the log, the manifest or cleaning.
+ */
 export class Space {
-  /** What the manifest may need beyond its anchors. */
-  manifestZones = 0
+  /** Set by the store's account, as the tree changes. */
+  manifest = NO_MANIFEST
 
   readonly #zones: ZoneMap
   readonly #logZones: number
@@ -33,21 +46,50 @@ export class Space {
 
   /** The bytes of tables that the device holds when none is dead. */
   get capacity(): number {
+    return Math.max(0, Math.min(this.zoneCapacity(this.manifest), this.diskCapacity(this.manifest)))
+  }
+
+  /** As `capacity`, by the zones alone. */
+  zoneCapacity(manifest: ManifestNeeds): number {
     const { usableCount, held, geometry } = this.#zones
-    const manifest = Math.max(this.#anchorZones + this.manifestZones, held.manifest)
-    const others = manifest + Math.max(this.#logZones, held.log) + CLEANING_ZONES
-    return Math.max(0, usableCount - others) * geometry.zoneCapacity
+    const forManifest = Math.max(this.#anchorZones + manifest.zones, held.manifest)
+    const others = forManifest + Math.max(this.#logZones, held.log) + CLEANING_ZONES
+    return (usableCount - others) * geometry.zoneCapacity
+  }
+
+  /** As `capacity`, by the disk alone. Only bytes count there, so its reserves follow the store's size. */
+  diskCapacity({ generationBytes, snapshotBytes }: ManifestNeeds): number {
+    const { diskSize, storedBytes } = this.#zones
+    const forManifest = Math.max(generationBytes, storedBytes.manifest) + snapshotBytes
+    const others = forManifest + storedBytes.log + this.#diskForCleaning + DISK_MARGIN.bytes
+    return (1 - DISK_MARGIN.share) * diskSize - others
+  }
+
+  /** Whether the disk under an emulator runs out before its zones do. */
+  get isDiskBound(): boolean {
+    return this.diskCapacity(this.manifest) < this.zoneCapacity(this.manifest)
+  }
+
+  /** What could be written to an emulator's disk now, without freeing anything. */
+  get freeDisk(): number {
+    const { diskSize, totalStoredBytes } = this.#zones
+    return diskSize - totalStoredBytes - this.manifest.snapshotBytes - LEAST_FREE_DISK
   }
 
   /**
-   * As many of `manifestZones` as could be set aside so far. If they came out of cleaning's zone,
+   * As many of the manifest's zones as could be set aside so far. If they came out of cleaning's zone,
    * nothing could ever be cleaned again. Nor may they come out of what jobs have reserved.
    */
   get securedManifestZones(): number {
-    const [wanted, secured] = [this.manifestZones, this.#securedManifestZones]
+    const [wanted, secured] = [this.manifest.zones, this.#securedManifestZones]
     const spare = wanted > secured ? this.#unpromisedZones(secured) - CLEANING_ZONES : 0
     this.#securedManifestZones = Math.min(wanted, secured + Math.max(0, spare))
     return this.#securedManifestZones
+  }
+
+  /** Whether the manifest could not write a snapshot. No job may make it grow meanwhile. */
+  get manifestIsShort(): boolean {
+    return this.securedManifestZones < this.manifest.leastZones
   }
 
   /** Whether more empty zones are promised than there are, as can be while one is being reset. */
@@ -60,7 +102,7 @@ export class Space {
     const secured = this.securedManifestZones
     return forCleaning
       ? this.#emptyBeyond(secured)
-      : this.#emptyBeyond(this.manifestZones) - CLEANING_ZONES
+      : this.#emptyBeyond(this.manifest.zones) - CLEANING_ZONES
   }
 
   #emptyBeyond(manifestZones: number): number {
@@ -78,10 +120,32 @@ export class Space {
     return this.#zones.open.reduce((sum, zone) => sum + roomIn(zone), 0)
   }
 
+  /** Whatever a victim holds is at most a zone, and at most the store. */
+  get #diskForCleaning(): number {
+    return Math.min(this.#zones.geometry.zoneCapacity, this.#zones.liveBytes)
+  }
+
+  #availableInZones(forCleaning: boolean): number {
+    return this.emptyZones(forCleaning) * this.#zones.geometry.zoneCapacity + this.#roomInOpenZones
+  }
+
   /** The bytes that could be written now and are not reserved. */
   available(forCleaning = false): number {
-    const inEmptyZones = this.emptyZones(forCleaning) * this.#zones.geometry.zoneCapacity
-    return inEmptyZones + this.#roomInOpenZones - this.#reserved
+    const onDisk = this.freeDisk - (forCleaning ? 0 : this.#diskForCleaning)
+    return Math.min(this.#availableInZones(forCleaning), onDisk) - this.#reserved
+  }
+
+  /** Gives a test of whether a zone's live bytes fit elsewhere now. It holds until the next change. */
+  cleanable(): (zone: Zone) => boolean {
+    const inZones = this.#availableInZones(true) - this.#reserved
+    const onDisk = this.freeDisk - this.#reserved
+    return (zone) =>
+      zone.liveBytes === 0 || zone.liveBytes <= Math.min(inZones - roomIn(zone), onDisk)
+  }
+
+  /** Whether the other open zones can take all of an open zone, which leaves one more empty. */
+  canAbsorb(zone: Zone): boolean {
+    return zone.liveBytes <= this.#roomInOpenZones - roomIn(zone)
   }
 
   /** How many jobs wait for space. */
@@ -89,8 +153,9 @@ export class Space {
     return this.#waiting.length
   }
 
+  /** With no bytes, it asks only that the manifest has its zones. */
   tryReserve(bytes: number): boolean {
-    if (bytes > this.available()) return false
+    if (this.manifestIsShort || (bytes > 0 && bytes > this.available())) return false
     this.#reserved += bytes
     return true
   }
@@ -122,5 +187,19 @@ export class Space {
   /** Fails the least urgent waiter, when nothing is left that could make room. */
   refuseOne(): void {
     this.#waiting.pop()?.reject(noSpace('no room is left for a new table'))
+  }
+
+  /**
+   * Serves a flush from what the disk keeps for cleaning. That is the last resort where other
+   * programs have filled the disk, so that deletes still go in. Returns whether it did.
+   */
+  grantFlush(): boolean {
+    const [first] = this.#waiting
+    const room = Math.min(this.#availableInZones(false), this.freeDisk) - this.#reserved
+    if (first?.rank !== FLUSH_RANK || first.bytes > room || this.manifestIsShort) return false
+    this.#reserved += first.bytes
+    this.#waiting.shift()
+    first.resolve()
+    return true
   }
 }

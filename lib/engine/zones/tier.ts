@@ -40,6 +40,22 @@ export class Tier {
     return this.#shop.background(this.writer.reset(id))
   }
 
+  /**
+   * Takes a new survey after a failure, with no command in flight. Resets the zones that hold nothing
+   * needed, and finishes open ones beyond the budget.
+   */
+  async restart(surveyed: readonly Zone[]): Promise<void> {
+    const { zones, writer } = this
+    zones.replaceAll(surveyed)
+    writer.restart()
+    for (const { id, use, state } of surveyed) {
+      if (!use && state !== 'empty') await this.resetZone(id)
+    }
+    const excess = Math.max(0, zones.open.length - maxTableZones(zones.geometry))
+    // The first ones have the slots, which the others are waiting for.
+    for (const { id } of zones.open.slice(0, excess)) await this.#shop.background(writer.finish(id))
+  }
+
   #resetIfDead(zone: Zone): void {
     if (zone.state === 'full' && isDead(zone) && !this.#shop.failure) this.resetZone(zone.id)
   }

@@ -1,11 +1,9 @@
 import type { Geometry } from '../../model/geometry.js'
 import type { Extent, Table } from '../../model/table.js'
-import { deadBytesIn, type Zone, type ZoneUse } from '../../model/zone.js'
+import { deadBytesIn, roomIn, type Zone, type ZoneUse } from '../../model/zone.js'
 import { ReclaimableZones } from './reclaimable-zones.js'
 import { noSpace } from './space-errors.js'
 
-/** For the log's ring, and the file system's own needs. */
-const DISK_MARGIN = 2 ** 20
 const NO_TABLES: readonly Table[] = Object.freeze([])
 
 const MAX_CANDIDATES = 256
@@ -34,9 +32,14 @@ export class ZoneMap {
   deadBytes = 0
   readonly held: Record<ZoneUse, number> = { tables: 0, log: 0, manifest: 0 }
 
-  readonly #unusableCount: number
-  #zonesOnDisk = Infinity
-  #writtenBytes = 0
+  /** What the zones in use take of an emulator's disk. Finishing a zone early takes none. */
+  readonly storedBytes: Record<ZoneUse, number> = { tables: 0, log: 0, manifest: 0 }
+  /** What an emulator's zones could take of its disk, as last measured: theirs, and the free space. */
+  diskSize = Infinity
+
+  #unusableCount = 0
+  /** By zone, the capacity that was skipped by finishing it. */
+  readonly #skipped = new Map<number, number>()
   /** Up to the last that was ever used. */
   readonly #zones: Zone[] = []
   /** Emptied zones, oldest first. */
@@ -50,8 +53,14 @@ export class ZoneMap {
   constructor(geometry: Geometry, zones: readonly Zone[], device = 0) {
     this.geometry = geometry
     this.device = device
+    this.replaceAll(zones)
+  }
+
+  /** Takes a new survey of the device, which lists at least the zones that the map has. */
+  replaceAll(zones: readonly Zone[]): void {
     this.#unusableCount = zones.filter(({ state }) => state === 'unusable').length
     for (const zone of zones) this.#put(zone)
+    this.#empty.clear()
     const empty = zones.filter(({ state }) => state === 'empty')
     for (const { id } of empty.sort((a, b) => a.resets - b.resets)) this.#empty.add(id)
   }
@@ -64,20 +73,24 @@ export class ZoneMap {
     return this.#zones[id] ?? emptyZone(id, this.geometry.zoneCapacity)
   }
 
-  /** Without those that are conventional, read-only, offline or short, or too many for the disk. */
+  /** Without those that are conventional, read-only, offline or short. */
   get usableCount(): number {
-    return Math.min(this.geometry.zones - this.#unusableCount, this.#zonesOnDisk)
+    return this.geometry.zones - this.#unusableCount
+  }
+
+  /** The bytes of the usable zones, or of the disk under them if that has fewer. */
+  get rawCapacity(): number {
+    return Math.min(this.usableCount * this.geometry.zoneCapacity, this.diskSize)
+  }
+
+  get totalStoredBytes(): number {
+    const { tables, log, manifest } = this.storedBytes
+    return tables + log + manifest
   }
 
   get emptyCount(): number {
     const taken = this.#zones.length - this.#unusableCount - this.#empty.size
     return Math.max(0, this.usableCount - taken)
-  }
-
-  /** Tells the map of an emulator how much its file system has left. */
-  setFreeDisk(bytes: number): void {
-    const room = 0.99 * (bytes + this.#writtenBytes) - DISK_MARGIN
-    this.#zonesOnDisk = Math.max(0, Math.floor(room / this.geometry.zoneCapacity))
   }
 
   /** The zones that take tables and have room. */
@@ -116,7 +129,12 @@ export class ZoneMap {
     return Object.freeze({ device: this.device, zone: id, offset: zone.written, length })
   }
 
-  /** For a zone that was finished, or that holds no tables. */
+  finish(id: number): void {
+    const zone = this.get(id)
+    this.#put({ ...zone, state: 'full', written: zone.capacity }, roomIn(zone))
+  }
+
+  /** For a zone that holds no tables. */
   setWritten(id: number, written: number): void {
     const zone = this.get(id)
     this.#put({ ...zone, state: written === zone.capacity ? 'full' : 'open', written })
@@ -176,9 +194,11 @@ export class ZoneMap {
     })
   }
 
-  #put(zone: Zone): Zone {
+  #put(zone: Zone, skipped = 0): Zone {
     const before = this.#zones[zone.id]
     if (before) this.#count(before, -1)
+    if (skipped > 0) this.#skipped.set(zone.id, skipped)
+    else if (zone.state !== 'full') this.#skipped.delete(zone.id)
     this.#count(zone, 1)
     this.#zones[zone.id] = Object.freeze(zone)
 
@@ -190,9 +210,10 @@ export class ZoneMap {
 
   #count(zone: Zone, sign: number): void {
     this.liveBytes += sign * zone.liveBytes
-    this.#writtenBytes += sign * zone.written
     if (zone.state === 'unusable') return
     this.deadBytes += sign * deadBytesIn(zone)
-    if (zone.use) this.held[zone.use] += sign
+    if (!zone.use) return
+    this.held[zone.use] += sign
+    this.storedBytes[zone.use] += sign * (zone.written - (this.#skipped.get(zone.id) ?? 0))
   }
 }

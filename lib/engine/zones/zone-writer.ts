@@ -13,10 +13,13 @@ export class ZoneWriter {
   resetsWithoutCopy = 0
   /** Capacity that was given up by finishing zones early. */
   finishedBytes = 0
+  /** Bytes that the map counts as written, and the device has yet to take. */
+  appendingBytes = 0
 
   readonly #zones: ZoneMap
   readonly #backend: Backend
-  readonly #slots: Semaphore
+  readonly #maxActive: number
+  #slots: Semaphore
   /** Each active zone's last command. */
   readonly #tails = new Map<number, Promise<void>>()
   readonly #cleaned = new Set<number>()
@@ -24,21 +27,31 @@ export class ZoneWriter {
   constructor(zones: ZoneMap, backend: Backend, maxActive: number) {
     this.#zones = zones
     this.#backend = backend
-    this.#slots = new Semaphore(maxActive)
-    for (const { id } of zones.open) this.#tails.set(id, this.#slots.acquire())
+    this.#maxActive = maxActive
+    this.#slots = this.#takeSlots()
+  }
+
+  /** Starts afresh from the map, after a failure. No command may be in flight. */
+  restart(): void {
+    this.#tails.clear()
+    this.#slots = this.#takeSlots()
   }
 
   /** To be called in the order in which the extents were allocated. */
   append(extent: Extent, write: () => Promise<void>): Promise<void> {
     const { zone, offset, length } = extent
     if (offset === 0) this.#tails.set(zone, this.#slots.acquire())
-    return this.#run(zone, write, offset + length === this.#zones.geometry.zoneCapacity)
+    this.appendingBytes += length
+    const endsZone = offset + length === this.#zones.geometry.zoneCapacity
+    return this.#run(zone, write, endsZone).finally(() => {
+      this.appendingBytes -= length
+    })
   }
 
   finish(zone: number): Promise<void> {
     const { capacity, written } = this.#zones.get(zone)
     this.finishedBytes += capacity - written
-    this.#zones.setWritten(zone, capacity)
+    this.#zones.finish(zone)
     return this.#run(zone, () => this.#backend.finishZone(this.#zones.device, zone), true)
   }
 
@@ -56,6 +69,12 @@ export class ZoneWriter {
     this.#zones.markReset(zone)
     this.resets++
     if (!this.#cleaned.delete(zone)) this.resetsWithoutCopy++
+  }
+
+  #takeSlots(): Semaphore {
+    const slots = new Semaphore(this.#maxActive)
+    for (const { id } of this.#zones.open) this.#tails.set(id, slots.acquire())
+    return slots
   }
 
   #run(zone: number, command: () => Promise<void>, endsActivity: boolean): Promise<void> {
