@@ -104,6 +104,7 @@ void LogWriter::Scrub(Callback callback) {
 
 void LogWriter::Stop(Callback callback) {
   Lock lock(mutex_);
+  if (stopping_) ThrowInvalidArgument("The log was stopped before");
   sync_target_ = end_;
   StartDrain();
   stopping_ = true;
@@ -125,6 +126,11 @@ void LogWriter::FinishStopping(Lock& lock) {
   lock.unlock();
   for (const Callback& callback : refused) callback(error);
   on_stopped(is_durable ? nullptr : error);
+}
+
+bool LogWriter::has_stopped() {
+  const Lock lock(mutex_);
+  return stopping_ && drains_ == 0;
 }
 
 uint64_t LogWriter::end_position() {

@@ -72,6 +72,8 @@ class LogWriter {
   // pool. The callback gets null if all that was appended is durable. Nothing may be called after.
   void Stop(Callback callback);
 
+  // Whether Stop has ended, so that the writer may be destroyed.
+  bool has_stopped();
   uint64_t end_position();
   uint64_t end_address();
 

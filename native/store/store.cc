@@ -34,6 +34,11 @@ void Store::StartLog(TaskQueue& pool, LogWriter::Options options) {
   log_ = std::make_unique<LogWriter>(context_.device, pool, std::move(options));
 }
 
+void Store::DropLog() {
+  if (!log().has_stopped()) ThrowInvalidArgument("The log has not stopped");
+  log_.reset();
+}
+
 LogWriter& Store::log() {
   if (!log_) ThrowInvalidArgument("The store has no log");
   return *log_;

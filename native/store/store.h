@@ -49,7 +49,7 @@ class Store {
   Replayed Replay(const LogSource& source);
   void StartLog(TaskQueue& pool, LogWriter::Options options);
   // Frees a log that has stopped, so that another can start.
-  void DropLog() { log_.reset(); }
+  void DropLog();
 
   // Applies a packed batch and, if `logged`, logs it. Returns as LogWriter::Append does.
   bool Write(Bytes batch, bool logged = true);

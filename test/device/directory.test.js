@@ -12,8 +12,8 @@ import { join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
 import { openDevice } from '../../dist/device/open.js'
 import { ZoneLevel } from '../../dist/index.js'
+import { reportOf } from '../support/sandbox.js'
 import { MiB, newLocation, openingError, openStore, temporaryFolder } from '../support/stores.js'
-import { reportOf } from './support.js'
 
 async function openEmulator(location, readOnly = false) {
   const options = { readOnly, createIfMissing: true, maxOpenFiles: 4, checkGeometry() {} }

@@ -1,8 +1,8 @@
 import { execFileSync } from 'node:child_process'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
+import { reportOf } from '../support/sandbox.js'
 import { temporaryFolder } from '../support/stores.js'
-import { reportOf } from './support.js'
 
 const OPEN_URL = new URL('../../dist/device/open.js', import.meta.url).href
 

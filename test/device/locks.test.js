@@ -2,8 +2,8 @@ import { existsSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { run } from '../support/processes.js'
+import { mountTest, PRIVATE_MOUNTS, reportOf } from '../support/sandbox.js'
 import { contentsOf, openStore } from '../support/stores.js'
-import { mountTest, PRIVATE_MOUNTS, reportOf } from './support.js'
 
 test('the directory itself is locked, which is all that older versions look at', async () => {
   const db = await openStore()

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest'
 import { INDEX_URL, run } from '../support/processes.js'
+import { mountTest, PRIVATE_MOUNTS, reportOf, runIn, withLimit } from '../support/sandbox.js'
 import { temporaryFolder } from '../support/stores.js'
-import { mountTest, PRIVATE_MOUNTS, reportOf, runIn, withLimit } from './support.js'
 
 const CUT_RING = `
   const db = new ZoneLevel('store')

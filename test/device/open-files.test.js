@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
 import { INDEX_URL } from '../support/processes.js'
-import { reportOf, withLimit } from './support.js'
+import { reportOf, withLimit } from '../support/sandbox.js'
 
 const LIMIT = 250
 

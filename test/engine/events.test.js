@@ -1,16 +1,8 @@
-import { subscribe, unsubscribe } from 'node:diagnostics_channel'
-import { expect, onTestFinished, test } from 'vitest'
+import { expect, test } from 'vitest'
+import { listen } from '../support/channels.js'
 import { Fault, FaultyStore } from '../support/faulty-store.js'
 import { newLocation } from '../support/stores.js'
 import { Workload } from '../support/workload.js'
-
-function listen(name) {
-  const messages = []
-  const listener = (message) => messages.push(message)
-  subscribe(`zone-level:${name}`, listener)
-  onTestFinished(() => unsubscribe(`zone-level:${name}`, listener))
-  return messages
-}
 
 test('jobs, stalls and failures are published', async () => {
   const [flushes, compactions, cleanings, stalls, errors] = [

@@ -53,9 +53,13 @@ test('an entry that expired before its flush leaves no table behind', async () =
   expect(db.stats().space.live).toBe(0)
 })
 
-test.each([['sweep'], [{ name: 'time-window', window: 200 }]])(
-  'under %j, space comes back with no further calls, and no copying',
-  async (compaction) => {
+test.each([
+  ['sweep', 0],
+  [{ name: 'time-window', window: 200 }, 0],
+  [{ name: 'time-window', window: 200 }, 250],
+])(
+  'under %j with pauses of %i ms, space comes back with no further calls, and no copying',
+  async (compaction, pauseMs) => {
     const db = await openStore({
       compaction,
       valueEncoding: 'buffer',
@@ -63,8 +67,11 @@ test.each([['sweep'], [{ name: 'time-window', window: 200 }]])(
       writeBufferSize: 256 * KiB,
     })
     const random = new Random(1)
-    for (let number = 0; number < 8000; number++)
+    for (let number = 0; number < 8000; number++) {
       await db.put(numberedKey(number), random.bytes(1000), { ttl: 1500 })
+      // A pause ends a window, and leaves its zone partly written.
+      if (pauseMs > 0 && number % 900 === 0) await setTimeout(pauseMs)
+    }
     expect(db.stats().bytes.flush).toBeGreaterThan(4 * MiB)
     await vi.waitFor(() => expect(db.stats().space.live).toBe(0), {
       timeout: 60_000,

@@ -10,6 +10,32 @@ const TEXT = NOISE.map((byte) => 48 + (byte & 3))
 const FILLINGS = [NOISE, TEXT, Buffer.alloc(NOISE.length)]
 const REFUSALS_TO_END = 8
 
+/** Fills a store, empties it with `clear()`, and sees that it takes puts again. */
+export async function overfillAndClear(Level, location, seed) {
+  const run = new Overfill(Level, location, seed)
+  try {
+    await run.open()
+    await run.fill()
+    await run.verify()
+    await run.closeSnapshots()
+    await run.db.clear()
+    run.model.clear()
+    if (seed % 2 === 0) await run.reopen()
+    for (let number = 0; number < 20; number++) {
+      const [key, value] = [Buffer.from(`after ${number}`), NOISE.subarray(0, 100)]
+      await run.db.put(key, value)
+      run.model.set(key.toString('latin1'), value)
+    }
+    await run.reopen()
+    await run.verify()
+    return run.refusals
+  } catch (cause) {
+    throw new Error(`With seed ${seed}: ${cause.cause?.message ?? cause.message}`, { cause })
+  } finally {
+    await run.db.close().catch(() => {})
+  }
+}
+
 export class Overfill {
   /** By key in latin1, what the store must hold. */
   model = new Map()
@@ -24,7 +50,14 @@ export class Overfill {
     Object.assign(this, { Level, location, random })
     this.emulator = { zones, zoneSize, maxActiveZones, maxOpenZones: maxActiveZones }
     this.keySizes = random.pick([[16], [16], [8, 300], [16, 16, 16, 5000], [3000], [16, 64 * KiB]])
-    this.valueSizes = random.pick([[100], [0, 2000], [4000], [100, 100, 100 * KiB], [0], [900 * KiB, 500]])
+    this.valueSizes = random.pick([
+      [100],
+      [0, 2000],
+      [4000],
+      [100, 100, 100 * KiB],
+      [0],
+      [900 * KiB, 500],
+    ])
     this.fillings = random.pick([[NOISE], [TEXT], FILLINGS, [NOISE, TEXT]])
   }
 
@@ -84,7 +117,10 @@ export class Overfill {
       bytes -= 20 + key.length + (value?.length ?? 0)
     }
     try {
-      await this.db.batch(operations, random.chance(0.1) ? random.pick([{ sync: true }, { log: false }]) : {})
+      await this.db.batch(
+        operations,
+        random.chance(0.1) ? random.pick([{ sync: true }, { log: false }]) : {},
+      )
     } catch (error) {
       if (error.code !== 'ZONE_NO_SPACE') throw error
       // Large writes are refused long before the store is full.

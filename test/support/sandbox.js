@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process'
 import { expect, test } from 'vitest'
-import { INDEX_URL, run } from '../support/processes.js'
-import { temporaryFolder } from '../support/stores.js'
+import { INDEX_URL, run } from './processes.js'
+import { temporaryFolder } from './stores.js'
 
 const succeeds = (command) => spawnSync('sh', ['-c', command]).status === 0
 
