@@ -3,11 +3,11 @@ import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { Dataset } from '../dist/bench/dataset.js'
-import { shuffled, uniform } from '../dist/bench/distributions.js'
 import { describeWrites } from '../dist/cli/commands/stats.js'
 import { formatCount } from '../dist/cli/text.js'
 import { drawZones } from '../dist/cli/zone-map.js'
 import { ZoneLevel } from '../dist/index.js'
+import { shuffled, uniform } from '../dist/sim/distributions.js'
 
 const KEYS = 1_000_000
 const BATCH = 1000

@@ -1,5 +1,5 @@
 import { clamp, MiB } from '../model/units.js'
-import { fractions } from './distributions.js'
+import { fractions } from '../sim/distributions.js'
 import type { BenchKey, BenchValue, Found, Put } from './subjects/subject.js'
 
 const KEY_SIZE = 16

@@ -1,5 +1,5 @@
 // Requests that several suites make. Each checks its results, and returns how many it counts as.
-import type { Pick } from './distributions.js'
+import type { Pick } from '../sim/distributions.js'
 import type { Trial } from './trial.js'
 
 const REPEATS = 16

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { MiB } from '../model/units.js'
+import type { Pick } from '../sim/distributions.js'
 import { Dataset, type DatasetOptions } from './dataset.js'
-import type { Pick } from './distributions.js'
 import type { OwnStore, Subject, SubjectOptions } from './subjects/subject.js'
 import { SUBJECTS, type SubjectName } from './subjects/subjects.js'
 import { anonymousMemory } from './usage.js'

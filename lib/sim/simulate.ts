@@ -1,4 +1,3 @@
-import type { Pick } from '../bench/distributions.js'
 import { RangeCompaction } from '../engine/jobs/range-compaction.js'
 import { Scheduler } from '../engine/jobs/scheduler.js'
 import { Replay } from '../engine/manifest/replay.js'
@@ -15,6 +14,7 @@ import { type CompactionPolicy, debtOf, withPick } from '../policy/compaction/po
 import { streams } from '../policy/placement/streams.js'
 import type { Policies } from '../policy/policies.js'
 import { SimulatedBackend } from './backend.js'
+import type { Pick } from './distributions.js'
 import { isDelete, latestOf, MAX_KEYS } from './entries.js'
 import { oracle, TOLERANCES } from './oracle.js'
 import { type Load, loadOf, type Workload, writesOf } from './workloads.js'

@@ -1,4 +1,4 @@
-import { type Pick, shuffled, uniform, zipfian } from '../bench/distributions.js'
+import { type Pick, shuffled, uniform, zipfian } from './distributions.js'
 
 export type Workload = 'uniform' | 'zipfian' | 'sequential' | 'queue'
 export const WORKLOADS: readonly Workload[] = ['uniform', 'zipfian', 'sequential', 'queue']

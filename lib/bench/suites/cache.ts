@@ -1,6 +1,6 @@
 import { monitorEventLoopDelay } from 'node:perf_hooks'
 import type { Stats } from '../../engine/stats.js'
-import { shuffled, uniform, zipfian } from '../distributions.js'
+import { shuffled, uniform, zipfian } from '../../sim/distributions.js'
 import { median } from '../median.js'
 import { gets } from '../requests.js'
 import type { Trial } from '../trial.js'

@@ -1,4 +1,4 @@
-import { shuffled, uniform } from '../distributions.js'
+import { shuffled, uniform } from '../../sim/distributions.js'
 import { median } from '../median.js'
 import { range, syncGets } from '../requests.js'
 import type { Trial } from '../trial.js'

@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process'
 import { readdirSync } from 'node:fs'
 import { join } from 'node:path'
-import { type Pick, shuffled } from '../distributions.js'
+import { type Pick, shuffled } from '../../sim/distributions.js'
 import { fullScan, getMany, gets, range } from '../requests.js'
 import type { Trial } from '../trial.js'
 

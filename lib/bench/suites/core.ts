@@ -1,5 +1,5 @@
 import { MiB } from '../../model/units.js'
-import { shuffled, uniform } from '../distributions.js'
+import { shuffled, uniform } from '../../sim/distributions.js'
 import { fullScan, getMany, gets, missingGets, puts, range, syncGets } from '../requests.js'
 import type { Trial } from '../trial.js'
 

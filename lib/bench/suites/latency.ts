@@ -1,6 +1,6 @@
 import { createHistogram, monitorEventLoopDelay } from 'node:perf_hooks'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { shuffled, uniform } from '../distributions.js'
+import { shuffled, uniform } from '../../sim/distributions.js'
 import { median } from '../median.js'
 import { gets } from '../requests.js'
 import type { Trial } from '../trial.js'

@@ -1,7 +1,7 @@
 // One store on a modelled cloud volume.
 import { IoGovernor } from '../../level/io-governor.js'
 import { MiB } from '../../model/units.js'
-import { shuffled, uniform } from '../distributions.js'
+import { shuffled, uniform } from '../../sim/distributions.js'
 import { OpenLoop } from '../open-loop.js'
 import { range } from '../requests.js'
 import type { Trial } from '../trial.js'

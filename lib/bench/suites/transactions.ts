@@ -1,4 +1,4 @@
-import { shuffled } from '../distributions.js'
+import { shuffled } from '../../sim/distributions.js'
 import type { Trial } from '../trial.js'
 
 /** Read, modify and write one key. No two transactions under way have the same. */

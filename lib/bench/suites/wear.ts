@@ -1,5 +1,5 @@
 import { KiB, MiB } from '../../model/units.js'
-import { shuffled, uniform } from '../distributions.js'
+import { shuffled, uniform } from '../../sim/distributions.js'
 import { syncGets } from '../requests.js'
 import type { Trial } from '../trial.js'
 import { bytesWritten } from '../usage.js'

@@ -1,4 +1,4 @@
-import { fractions, type Pick, shuffled, zipfian, zipfianRanks } from '../distributions.js'
+import { fractions, type Pick, shuffled, zipfian, zipfianRanks } from '../../sim/distributions.js'
 import { range } from '../requests.js'
 import type { Trial } from '../trial.js'
 

@@ -1,4 +1,5 @@
-// Seeded, so that every store gets the same requests.
+// Random choices of keys for the simulator and the benchmarks. They are seeded, so that every store
+// gets the same requests.
 
 export type Pick = () => number
 
