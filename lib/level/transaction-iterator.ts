@@ -5,7 +5,7 @@ import { endsAfter, type KeyRange } from '../model/range.js'
 import { type Key, keyAfter } from '../model/table.js'
 import { rangeOf } from './range.js'
 import type { StoredEntries, StoredEntry } from './stored-entries.js'
-import { formOf, inForm, type Scope, type Write } from './transaction.js'
+import { formOf, inForm, type Scope, type Write } from './transaction-scope.js'
 
 type Entry = readonly [key: Key, value: Data | undefined]
 

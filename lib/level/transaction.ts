@@ -1,27 +1,19 @@
 import type * as Level from 'abstract-level'
 import { type Data, keep, roomFor, toKey } from '../engine/data.js'
 import type { Engine } from '../engine/engine.js'
-import type { ValueForm } from '../engine/read/values.js'
 import type { Attempt } from '../engine/transactions/attempt.js'
 import type { Durability } from '../engine/write/writer.js'
 import { badOption, notOpen, StoreError } from '../errors.js'
 import type { KeyRange } from '../model/range.js'
 import type { Key } from '../model/table.js'
 import { KiB } from '../model/units.js'
-import {
-  COMMIT,
-  type Database,
-  type EncodedOperation,
-  OWN,
-  pack,
-  returnBatch,
-  takeBatch,
-} from './database.js'
+import { COMMIT, type Database, OWN, pack, returnBatch, takeBatch } from './database.js'
 import { type Codec, decode, standInFor } from './encoded.js'
 import type { ExpiryOptions } from './options.js'
 import { TransactionSnapshot } from './snapshot.js'
 import { iteratedEntries, type StoredEntries, scannedEntries } from './stored-entries.js'
 import { TransactionIterator } from './transaction-iterator.js'
+import { formOf, inForm, type Scope, type Write } from './transaction-scope.js'
 import { isWatched } from './watchers.js'
 import { checkTtl } from './write-options.js'
 
@@ -66,21 +58,6 @@ export type Options = {
   valueEncoding?: unknown
   ttl?: unknown
 } & SublevelOption
-
-/** Where a call reads or writes, and how. */
-export interface Scope {
-  readonly db: Root
-  readonly keys: Codec
-  readonly values: Codec
-}
-
-/** Its key has the scope's prefix. What was given is only for hooks and listeners. */
-export type Write = EncodedOperation & {
-  readonly scope: Scope
-  readonly value?: Data
-  readonly givenKey: unknown
-  readonly givenValue?: unknown
-}
 
 /** The private method of the database that a read stands for. */
 type ReadMethod = '_get' | '_getMany' | '_has'
@@ -257,16 +234,6 @@ export class OpenTransaction {
       returnBatch(batch)
     }
   }
-}
-
-export function formOf({ values }: Scope): ValueForm {
-  return values.format === 'utf8' ? 'utf8' : 'bytes'
-}
-
-/** A copy, which the caller may change. */
-export function inForm(data: Data, form: ValueForm): Data {
-  const bytes = Buffer.from(data)
-  return form === 'utf8' ? bytes.toString() : bytes
 }
 
 function encodeKey({ db, keys }: Scope, key: unknown): Data {
