@@ -20,6 +20,7 @@ import { checkOptions } from './check-options.js'
 import { copyOpenOptions } from './copy-arguments.js'
 import { checkLocation, type Database } from './database.js'
 import { isNil } from './encoded.js'
+import { FastPathDatabase } from './fast-path.js'
 import type {
   AdditionalIteratorOptions,
   ExpiryOptions,
@@ -27,7 +28,6 @@ import type {
   ReadOptions,
   WriteOptions,
 } from './options.js'
-import { QuickDatabase } from './shortcuts.js'
 import { OpenTransaction, type Transaction, type TransactionOptions } from './transaction.js'
 
 const BEYOND_ALL_KEYS: Key = '\xff'.repeat(MAX_KEY_SIZE + 1)
@@ -49,7 +49,7 @@ export interface KeyRangeOptions<K> {
 
 /** An ordered key-value store on a zoned device, or on emulated zones in a directory. */
 // biome-ignore lint/suspicious/noUnsafeDeclarationMerging: the interface only retypes inherited methods
-export class ZoneLevel<KDefault = string, VDefault = string> extends QuickDatabase<
+export class ZoneLevel<KDefault = string, VDefault = string> extends FastPathDatabase<
   KDefault,
   VDefault
 > {

@@ -2,7 +2,7 @@
 // Lifetime Prediction and Compaction Compensation". Times are in ticks: flushes plus compactions.
 import type { NewTable } from '../model/table.js'
 import { overlapping, runBeneath, type Tree } from '../model/tree.js'
-import type { Outlook } from './outlook.js'
+import type { LifetimeContext } from './lifetime-context.js'
 
 /** The flushes that fill level 0. */
 const FLUSHES_PER_CYCLE = 4
@@ -27,8 +27,8 @@ export function cycleOf(tree: Tree): number {
   return FLUSHES_PER_CYCLE + depthOf(tree.levels.length - 1, tree)
 }
 
-export function predictDeath(table: NewTable, outlook: Outlook): Prediction {
-  const { tree, history, merging, turnOf } = outlook
+export function predictDeath(table: NewTable, context: LifetimeContext): Prediction {
+  const { tree, history, merging, turnOf } = context
   const cycle = cycleOf(tree)
   const picked = cycle * turnOf(table)
   const takenLater = history.passiveLifetimes[table.level] ?? Infinity

@@ -1,7 +1,7 @@
 import type { Sizes } from '../../model/sizes.js'
 import type { Extent } from '../../model/table.js'
 import type { CompactionContext } from '../../policy/compaction/policy.js'
-import type { Outlook } from '../../policy/outlook.js'
+import type { LifetimeContext } from '../../policy/lifetime-context.js'
 import type { Policies } from '../../policy/policies.js'
 import { InFlight } from '../in-flight.js'
 import { Semaphore } from '../semaphore.js'
@@ -35,7 +35,7 @@ export class Workshop {
   readonly ledger: Ledger
   readonly account: SpaceAccount
   readonly chronicle = new Chronicle()
-  /** As `Outlook.merging`. */
+  /** As `LifetimeContext.merging`. */
   readonly merging = new Set<number>()
   /** Held for one step of a merge, so that an urgent job overtakes a deep one between tables. */
   readonly processors: Semaphore
@@ -96,7 +96,7 @@ export class Workshop {
     }
   }
 
-  outlook({ zones }: Tier): Outlook {
+  outlook({ zones }: Tier): LifetimeContext {
     return {
       ...this.sizes,
       zoneCapacity: zones.geometry.zoneCapacity,

@@ -1,8 +1,8 @@
 import type { Table } from '../../model/table.js'
 import type { Zone } from '../../model/zone.js'
-import type { Outlook } from '../outlook.js'
+import type { LifetimeContext } from '../lifetime-context.js'
 
-export interface CleaningContext extends Outlook {
+export interface CleaningContext extends LifetimeContext {
   /** The zones that hold both live and dead tables: at least one, and at most the 256 emptiest. */
   readonly zones: readonly Zone[]
 }

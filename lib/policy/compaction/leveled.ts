@@ -19,7 +19,7 @@ import {
   type CompactionPolicy,
   mostUrgent,
 } from './policy.js'
-import { pickBurden } from './push-down.js'
+import { pickSeekOrDeleteCompaction } from './push-down.js'
 
 export interface LeveledOptions {
   /** Which table of a level goes down next. Default: `'least-overlap'`. */
@@ -84,7 +84,7 @@ export function leveled(options: LeveledOptions = {}): CompactionPolicy {
         if (buckets > 1) return compactBucket(tree, outputLevel, buckets)
         return takeDown(tablesOf((tree.levels[0] as Level).runs), outputLevel, context)
       }
-      return mostUrgent(scores, compact) ?? pickBurden(context)
+      return mostUrgent(scores, compact) ?? pickSeekOrDeleteCompaction(context)
     },
     debt: ({ tree }) => (level0Depth(tree, buckets) / level0Runs - SLOW_AT) / (STOP_AT - SLOW_AT),
     flushCuts: ({ tree }) => (buckets > 1 ? boundsOf(tree) : []),

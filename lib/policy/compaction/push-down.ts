@@ -20,7 +20,7 @@ export function pushDown(tree: Tree, table: Table): Compaction | undefined {
 }
 
 /** A table that has wasted more in seeks than merging it would cost, or that is dense with deletes. */
-export function pickBurden(context: CompactionContext): Compaction | undefined {
+export function pickSeekOrDeleteCompaction(context: CompactionContext): Compaction | undefined {
   const { tree, history } = context
   for (const { tables } of runsOf(tree).slice(0, -1)) {
     for (const table of tables) {

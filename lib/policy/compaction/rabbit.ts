@@ -19,7 +19,7 @@ import {
   type CompactionPolicy,
   mostUrgent,
 } from './policy.js'
-import { pickBurden } from './push-down.js'
+import { pickSeekOrDeleteCompaction } from './push-down.js'
 
 export interface RabbitOptions {
   /** As for `leveled`. */
@@ -50,7 +50,10 @@ export function rabbit({ buckets = 1 }: RabbitOptions = {}): CompactionPolicy {
         const compaction = compactBucket(tree, outputLevel, buckets)
         return { ...compaction, cuts: [...cuts, ...(compaction.cuts ?? [])] }
       }
-      return mostUrgent(scoresOf(context, targets, buckets), compact) ?? pickBurden(context)
+      return (
+        mostUrgent(scoresOf(context, targets, buckets), compact) ??
+        pickSeekOrDeleteCompaction(context)
+      )
     },
     debt: (context) =>
       Math.max(

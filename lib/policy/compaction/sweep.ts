@@ -18,7 +18,7 @@ import {
   type CompactionPolicy,
   mostUrgent,
 } from './policy.js'
-import { pickBurden } from './push-down.js'
+import { pickSeekOrDeleteCompaction } from './push-down.js'
 
 /** Levels above this one are tiered. */
 const FIRST_LEVELED = 3
@@ -32,7 +32,7 @@ export const sweep: CompactionPolicy = {
   pick(context) {
     const targets = levelTargets(context)
     const compact = (index: number): Compaction | undefined => compactLevel(index, targets, context)
-    return mostUrgent(scoresOf(targets, context), compact) ?? pickBurden(context)
+    return mostUrgent(scoresOf(targets, context), compact) ?? pickSeekOrDeleteCompaction(context)
   },
 
   debt(context) {

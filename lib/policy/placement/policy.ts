@@ -1,8 +1,8 @@
 import type { NewTable } from '../../model/table.js'
 import type { Zone } from '../../model/zone.js'
-import type { Outlook } from '../outlook.js'
+import type { LifetimeContext } from '../lifetime-context.js'
 
-export interface PlacementContext extends Outlook {
+export interface PlacementContext extends LifetimeContext {
   readonly table: NewTable
   readonly cause: 'flush' | 'compaction' | 'cleaning'
 

@@ -4,7 +4,7 @@ import type { NewTable } from '../model/table.js'
 import type { Tree } from '../model/tree.js'
 
 /** What placement and cleaning know of the tree, and of what compaction will do with it. */
-export interface Outlook extends Sizes {
+export interface LifetimeContext extends Sizes {
   readonly tree: Tree
   readonly history: History
   /** The ids of the tables that compactions are consuming. They are still in the tree. */

@@ -22,7 +22,7 @@ interface Operation extends Options {
 const NO_OPTIONS: Options = Object.freeze({})
 const DONE = Promise.resolve()
 
-export class QuickDatabase<K, V> extends Database<K, V> {
+export class FastPathDatabase<K, V> extends Database<K, V> {
   readonly #keys: Codec
   readonly #values: Codec
   readonly #reading: ReadOptions
