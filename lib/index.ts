@@ -1,22 +1,67 @@
 export type { EmulatorOptions } from './device/device.js'
 export type { CopyProgress, CopyResult } from './engine/copy/copy.js'
 export type { FormatOptions } from './engine/format.js'
+export type { IoUse } from './engine/governor/member.js'
+export type { HealthState } from './engine/health.js'
 export type { RepairResult } from './engine/repair/repair.js'
 export type { Stats, ZoneInfo } from './engine/stats.js'
-export { type GovernorOptions, type GovernorStats, IoGovernor } from './level/io-governor.js'
-export type { DatabaseOptions, OpenOptions } from './level/options.js'
-export type { Transaction, TransactionOptions } from './level/transaction.js'
-export { type Tuple, type TuplePart, tuple } from './level/tuple.js'
+export type { ZoneLevelBase } from './level/base.js'
+export {
+  type GovernorOptions,
+  type GovernorStats,
+  type IoClassName,
+  IoGovernor,
+} from './level/io-governor.js'
+export type {
+  AdditionalIteratorOptions,
+  DatabaseOptions,
+  ExpiryOptions,
+  FlashCacheOptions,
+  OpenOptions,
+  ReadOptions,
+  TierOptions,
+  WriteOptions,
+} from './level/options.js'
+export type {
+  SublevelOption,
+  Transaction,
+  TransactionOperationOptions,
+  TransactionOptions,
+} from './level/transaction.js'
+export { type Tuple, type TupleEncoding, type TuplePart, tuple } from './level/tuple.js'
 export {
   type BackupOptions,
+  type ChainedBatch,
+  type GetOptions,
+  type HasOptions,
+  type KeyRangeOptions,
   type RepairOptions,
   type RestoreOptions,
   ZoneLevel,
 } from './level/zone-level.js'
-export type { History } from './model/history.js'
-export type { Extent, Key, NewTable, Table } from './model/table.js'
+export type { History, TableUse } from './model/history.js'
+export type { Sizes } from './model/sizes.js'
+export type { Extent, Key, NewTable, Table, TableContents } from './model/table.js'
 export type { Level, Run, Tree } from './model/tree.js'
-export type { Zone } from './model/zone.js'
-export type { CleaningContext, CleaningPolicy } from './policy/cleaning/policy.js'
+export type { Zone, ZoneUse } from './model/zone.js'
+export type {
+  CleaningContext,
+  CleaningPolicy,
+  CleaningThresholds,
+} from './policy/cleaning/policy.js'
+export type { CompactionPriority, LeveledOptions } from './policy/compaction/leveled.js'
 export type { Compaction, CompactionContext, CompactionPolicy } from './policy/compaction/policy.js'
+export type { RabbitOptions } from './policy/compaction/rabbit.js'
+export type { TieredOptions } from './policy/compaction/tiered.js'
+export type { TimeWindowOptions } from './policy/compaction/time-window.js'
+export type { LifetimeContext } from './policy/lifetime-context.js'
+export type { Limits, Quota } from './policy/pacing/shares.js'
 export type { Placement, PlacementContext, PlacementPolicy } from './policy/placement/policy.js'
+export type {
+  CleaningChoice,
+  CleaningName,
+  CompactionChoice,
+  CompactionName,
+  PlacementChoice,
+  PlacementName,
+} from './policy/policies.js'

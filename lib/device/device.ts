@@ -1,17 +1,25 @@
 import type { FaultPlan, NativeDevice, NativeMember, NativeVolume, RingFile } from '../addon.js'
 import type { Geometry, ZoneReport } from '../model/geometry.js'
 
-/** The shape of a new emulated device. It is fixed at creation. */
+/** The shape of the emulated zoned device that a directory holds. It is fixed at creation. */
 export interface EmulatorOptions {
-  /** Without it, the store grows as the disk allows. */
+  /**
+   * How many zones the device has. Default: no fixed number, so the store grows as the disk allows.
+   */
   zones?: number | undefined
-  /** Bytes. Default 32 MiB, or less if the disk has under 3 GiB free. */
+  /**
+   * Bytes in a zone: a multiple of 4096, up to 4 GiB. Default: `zoneCapacity` if that is given, or
+   * else 32 MiB. Without `zones`, the default is smaller if the disk has under 3 GiB free.
+   */
   zoneSize?: number | undefined
-  /** Bytes that a zone can hold. Default: its size. */
+  /** Bytes of a zone that can be written: a multiple of 4096. Default: `zoneSize`. */
   zoneCapacity?: number | undefined
-  /** Default 14; 0 for no limit. */
+  /**
+   * How many zones may be open for writing at once; 0 for no limit. Default: `maxActiveZones` if
+   * that is given, or else 14.
+   */
   maxOpenZones?: number | undefined
-  /** Default 14; 0 for no limit. */
+  /** How many zones may be partly written at once; 0 for no limit. Default: `maxOpenZones`. */
   maxActiveZones?: number | undefined
 }
 

@@ -12,10 +12,14 @@ import { chooseAnchors, createManifest } from './manifest/create.js'
 import { readManifest } from './manifest/read.js'
 import { checkGeometry, isUsable, isWritable } from './zones/budget.js'
 
+/** Options of `ZoneLevel.format()`. */
 export interface FormatOptions {
-  /** Erase whatever the device holds. One that is mounted or in use is refused all the same. */
+  /**
+   * Erases whatever the device holds. One that is mounted or in use is refused all the same.
+   * Default false.
+   */
   force?: boolean | undefined
-  /** For a directory. */
+  /** For a directory: the shape of the emulated device. Default: as `EmulatorOptions` describes. */
   emulator?: EmulatorOptions | undefined
 }
 

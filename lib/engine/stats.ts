@@ -4,63 +4,160 @@ import type { HealthState } from './health.js'
 import type { ByteCounts } from './manifest/edit.js'
 import type { Tier } from './zones/tier.js'
 
-/** Sizes are in bytes. Counts run from when the store was opened. */
+/** What `stats()` returns: plain JSON. Counts run from when the store was opened, unless stated. */
 export interface Stats {
-  /** `user` is keys plus values as given. The others were written to the device, padding included. */
+  /** Bytes written, by cause. All but `user` count what reached the device, padding included. */
   bytes: {
+    /** Keys plus values, as they were given. */
     user: number
+    /** Written to the write-ahead log. */
     log: number
+    /** Written by flushes of memtables to tables. */
     flush: number
+    /** Written by compaction, which merges tables. */
     compaction: number
+    /** Written by cleaning, which copies live data out of a zone so that it can be reset. */
     cleaning: number
+    /** Written to the manifest and the store's other records of itself. */
     metadata: number
+    /** The sum of all but `user`. Divided by `user`, it is the write amplification. */
     device: number
   }
   /** As `bytes`, since the store was made. A crash loses the counts since the last flush. */
   lifetime: Stats['bytes']
   /**
-   * `live` is in tables, `reclaimable` is dead and awaits a reset, and `free` is what puts can still
-   * take. The rest of `capacity` is held back. Without a zone count, the disk is the real limit.
+   * How the devices' space is used now, in bytes. What `live`, `reclaimable` and `free` leave of
+   * `capacity` is held back for the store's own work.
    */
-  space: { capacity: number; live: number; reclaimable: number; free: number }
-  /**
-   * `cause` says why the store takes no writes, and is null while it does. `failures` counts the times
-   * that it stopped taking them, and `recoveries` those that it began again.
-   */
-  health: { state: HealthState; cause: string | null; failures: number; recoveries: number }
-  /** Times when writers had to stop. `pacedMs` also counts the short delays that prevent that. */
-  stalls: { count: number; totalMs: number; maxMs: number; pacedMs: number }
-  /** `finishedBytes` is capacity that was given up by finishing zones early. */
-  zones: { resets: number; resetsWithoutCopy: number; finishedBytes: number }
-  jobs: { flushes: number; compactions: number; cleanings: number; manifestRollovers: number }
-  cache: { hits: number; misses: number; used: number }
-  flashCache: { hits: number; misses: number; used: number }
-  /** The store's own, then its tiers. `bytes`, `space` and `zones` above are their sums. */
-  devices: {
-    location: string
+  space: {
+    /** Of all usable zones. For an emulator without a zone count, the disk is the real limit. */
     capacity: number
+    /** Taken by tables. */
     live: number
+    /** Taken by dead data, until its zones are reset. */
     reclaimable: number
+    /** What puts can still take. */
+    free: number
+  }
+  /** Whether the store takes writes. */
+  health: {
+    /** Whether it takes them now, and if not, whether it is trying to recover. */
+    state: HealthState
+    /** Why it takes no writes. Null while it does. */
+    cause: string | null
+    /** How often it has stopped taking writes. */
+    failures: number
+    /** How often it has begun to take them again. */
+    recoveries: number
+  }
+  /** Times when writers had to wait for background work. */
+  stalls: {
+    /** How often they had to stop. */
+    count: number
+    /** Milliseconds of all stops together. */
+    totalMs: number
+    /** Milliseconds of the longest stop. */
+    maxMs: number
+    /**
+     * Milliseconds that writes were delayed: by stops, by the short delays that prevent them, or by
+     * a quota.
+     */
+    pacedMs: number
+  }
+  /** What has been done to zones, on all devices. */
+  zones: {
+    /** How many times a zone was reset. */
+    resets: number
+    /** The resets for which cleaning had to copy nothing. */
+    resetsWithoutCopy: number
+    /** Bytes of capacity that were given up by finishing zones before they were full. */
+    finishedBytes: number
+  }
+  /** How many background jobs have ended. */
+  jobs: {
+    /** Flushes of memtables to tables. */
+    flushes: number
+    /** Merges of tables. */
+    compactions: number
+    /** Jobs that emptied a zone. */
+    cleanings: number
+    /** Times that the manifest was written anew, in fresh zones. */
+    manifestRollovers: number
+  }
+  /**
+   * The block cache in memory. If stores share a governor's cache, these figures cover them all.
+   */
+  cache: {
+    /** Lookups that found their block. */
+    hits: number
+    /** Lookups that did not. */
+    misses: number
+    /** Bytes that it holds now. */
+    used: number
+  }
+  /** The cache of the `flashCache` option. All 0 without one. */
+  flashCache: {
+    /** Lookups that found their block. */
+    hits: number
+    /** Lookups that did not. */
+    misses: number
+    /** Bytes that it holds now. */
+    used: number
+  }
+  /** The store's own device, then its tiers. `bytes`, `space` and `zones` are sums over these. */
+  devices: {
+    /** Its directory or block device. */
+    location: string
+    /** Bytes in its usable zones. */
+    capacity: number
+    /** Bytes taken by tables. */
+    live: number
+    /** Bytes taken by dead data, until its zones are reset. */
+    reclaimable: number
+    /** Bytes written to it. */
     written: number
   }[]
-  /** `probes` are filters that were asked, and `passes` those that led to a table being searched. */
-  bloom: { lookups: number; probes: number; passes: number }
-  levels: { runs: number; tables: number; bytes: number }[]
+  /** How well the tables' Bloom filters spare reads. */
+  bloom: {
+    /** Keys that were looked up. */
+    lookups: number
+    /** Times that a table's filter was asked for a key. */
+    probes: number
+    /** The probes that led to the table being searched. */
+    passes: number
+  }
+  /** The levels of the tree as it is now, from level 0 down. */
+  levels: {
+    /** How many sorted runs it has. A read may have to search each. */
+    runs: number
+    /** How many tables it has. */
+    tables: number
+    /** Bytes of those tables. */
+    bytes: number
+  }[]
 }
 
+/** One zone, as `zones()` reports it. */
 export interface ZoneInfo {
-  /** Its position in `stats().devices`. */
+  /** The position of its device in `stats().devices`. */
   device: number
+  /** Its number on that device, from 0. */
   id: number
+  /**
+   * An open zone is partly written. An unusable one is conventional, read-only, offline or short.
+   */
   state: Zone['state']
-  /** Null for a zone that holds nothing. */
+  /** What it is used for. Null for a zone that holds nothing. */
   holds: ZoneUse | null
-  /** The levels that have tables here. */
+  /** The levels that have tables here, in ascending order. */
   levels: number[]
+  /** Bytes that it can hold. */
   capacity: number
+  /** Bytes written since its last reset. A zone that was finished early counts as full. */
   written: number
+  /** The written bytes that are still needed. */
   live: number
-  /** Over the life of the store. */
+  /** How often it has been reset over the life of the store. */
   resets: number
 }
 

@@ -4,28 +4,52 @@ import type { IoUse } from '../engine/governor/member.js'
 import { badOption } from '../errors.js'
 import type { Limits } from '../policy/pacing/shares.js'
 
+/** Options of `new IoGovernor()`: the volume's limits, and a cache for its stores to share. */
 export interface GovernorOptions extends Limits {
-  /** Bytes. With it, the stores share one block cache. */
+  /**
+   * Bytes of one block cache for all its stores, which must then leave out their own `cacheSize`.
+   * Default: each store has its own cache.
+   */
   cacheSize?: number | undefined
 }
 
+/**
+ * What an I/O was for. `prefetch` fills the cache with much-read blocks before they are asked for.
+ */
 export type IoClassName =
   'read' | 'log' | 'flush' | 'compaction' | 'cleaning' | 'prefetch' | 'metadata'
 
+/** What `IoGovernor.stats()` returns. */
 export interface GovernorStats {
+  /** The limits in force. One that is not set is left out. */
   limits: Limits
-  /** Summed over `stores`. */
+  /** I/O by its purpose, summed over `stores`. */
   classes: Record<IoClassName, IoUse>
-  /** Those that are open, each since it was opened. `deferral` is 0, or the stage of its shortage. */
-  stores: (IoUse & { location: string; deferral: number; classes: Record<IoClassName, IoUse> })[]
+  /** The stores that are open, each with its I/O since it was opened. */
+  stores: (IoUse & {
+    /** The store's directory or block device. */
+    location: string
+    /**
+     * How far its compaction is put off because the volume is busy: 0 for not at all, 1 if only
+     * level 0 is compacted, and 2 if level 0 is only merged within itself.
+     */
+    deferral: number
+    /** Its I/O by purpose. */
+    classes: Record<IoClassName, IoUse>
+  })[]
 }
 
 const LIMITS = ['iops', 'bytesPerSecond'] as const
 
-/** Keeps the stores that are given it within one volume's limits, and shares those out among them. */
+/**
+ * Keeps the stores on one volume within that volume's limits, and shares the limits out among them.
+ * It owns one budget of I/Os and bytes, which every store that has it as its `governor` option
+ * draws on. Reads and the log go before background work.
+ */
 export class IoGovernor {
   readonly #governor: Governor
 
+  /** A limit that is left out is not enforced. A bad option throws. */
   constructor(options: GovernorOptions) {
     const { cacheSize, ...limits } = checkFields('options', options, [...LIMITS, 'cacheSize'])
     this.#governor = new Governor(checkInteger('cacheSize', cacheSize, 0, 2 ** 48))
@@ -39,7 +63,10 @@ export class IoGovernor {
     throw badOption('governor', 'an IoGovernor', given)
   }
 
-  /** A limit that is left out stays as it is. Infinity lifts one. */
+  /**
+   * Changes the limits while stores run. One that is left out stays as it is, and Infinity lifts
+   * one.
+   */
   setLimits(limits: Limits): void {
     const given = checkFields('limits', limits, LIMITS)
     const changed = { ...this.#governor.limits }
@@ -50,6 +77,7 @@ export class IoGovernor {
     this.#governor.setLimits(changed)
   }
 
+  /** The limits, and the I/O of each open store. */
   stats(): GovernorStats {
     const stores = Array.from(this.#governor.members, (member) => {
       const { compaction, middleCompaction, deepCompaction, ...others } = member.use()

@@ -4,33 +4,56 @@ import type { Quota } from '../policy/pacing/shares.js'
 import type { CleaningChoice, CompactionChoice, PlacementChoice } from '../policy/policies.js'
 import type { IoGovernor } from './io-governor.js'
 
+/** A slower device, to which deep levels spill as the faster ones fill. */
 export interface TierOptions {
   /** A directory, or a zoned block device. */
   location: string
+  /** For a directory: the shape of the emulated device. Default: as `EmulatorOptions` describes. */
   emulator?: EmulatorOptions | undefined
 }
 
+/** A cache on a fast device, for blocks that are read from a slow one. It outlasts a restart. */
 export interface FlashCacheOptions {
   /** A directory, or a zoned block device, which is used whole. */
   location: string
-  /** For a directory: bytes, from 1 MiB up. */
+  /** Bytes, from 1 MiB up. Required for a directory, and refused for a device. */
   size?: number | undefined
 }
 
-/** Sizes are in bytes. Only `emulator` is fixed at creation; the rest may differ at each opening. */
+/**
+ * Options of `open()`. Only `emulator` is fixed at creation; the rest may differ at each opening.
+ */
 export interface OpenOptions extends AbstractOpenOptions {
-  /** For decoded blocks. Default 96 MiB. */
+  /**
+   * Bytes of memory for the cache of decoded blocks. Default 96 MiB. Leave it out if the `governor`
+   * has a cache.
+   */
   cacheSize?: number | undefined
-  /** The memtable's size. Default 32 MiB, and at most 1/32 of the device. */
+  /**
+   * Bytes of writes that a memtable collects before it is flushed. Default 32 MiB. It is lowered to
+   * 1/32 of a small device, and is at least 16 KiB.
+   */
   writeBufferSize?: number | undefined
-  /** The table size. Default: from the device's size, and at most 1/64 of it. */
+  /**
+   * Bytes at which a table is cut. Default: 4 to 64 MiB by the device's size, and at most 1/256 of
+   * it. A given size is lowered to 1/64 of a small device, and is at least 16 KiB.
+   */
   maxFileSize?: number | undefined
-  /** Of a table's blocks, before compression. Default 4096. */
+  /** Bytes in a block of a table, before compression. Default 4096. */
   blockSize?: number | undefined
-  /** How many keys in a block share prefixes. Default 16. */
+  /**
+   * How many keys in a row share prefixes within a block, before one is stored whole. Default 16.
+   */
   blockRestartInterval?: number | undefined
-  /** `true` means LZ4. Left out, it keeps the codec that the store last used: LZ4 for a new store. */
+  /**
+   * How new tables are compressed; `true` means LZ4. Default: as the store last did, which for a
+   * new store is LZ4.
+   */
   compression?: boolean | 'lz4' | 'zstd' | undefined
+  /**
+   * For a directory: the shape of the emulated device. Default: zones of 32 MiB, as many as the
+   * disk allows.
+   */
   emulator?: EmulatorOptions | undefined
   /**
    * How many zone files the emulator keeps open. Default 1000. All stores of a process together
@@ -42,47 +65,70 @@ export interface OpenOptions extends AbstractOpenOptions {
    * outlive the process. Default `/var/tmp`. After a crash, give the same one to get them back.
    */
   ringDirectory?: string | undefined
+  /** The policy that picks the tables to merge. Default `'sweep'`. */
   compaction?: CompactionChoice | undefined
+  /** The policy that picks the zone for a new table. Default `'streams'`. */
   placement?: PlacementChoice | undefined
+  /** The policy that picks the zone to empty so that it can be reset. Default `'compensated'`. */
   cleaning?: CleaningChoice | undefined
-  /** For puts that give none. Default: they never expire. */
+  /**
+   * Milliseconds until an entry expires, for puts that give no `ttl`. Default: they never expire.
+   */
   ttl?: number | undefined
-  /** Slower devices, in order. Once a store has a tier, every opening must list it. */
+  /**
+   * Up to 7 slower devices, from fast to slow. Once a store has a tier, every opening must list it,
+   * until `removeTier()`. Default: none.
+   */
   tiers?: readonly TierOptions[] | undefined
+  /** A cache on a fast device, behind the one in memory. Refused with `readOnly`. Default: none. */
   flashCache?: FlashCacheOptions | undefined
+  /** Keeps this store and others within the I/O limits of their volume. Default: no limits. */
   governor?: IoGovernor | undefined
-  /** Needs a governor. */
+  /** This store's own limits on reads and writes. It needs a `governor`. Default: none. */
   quota?: Quota | undefined
-  /** Milliseconds until unsynced writes are made durable. Default 1000. */
+  /** Milliseconds until writes without `sync` are made durable. Default 1000. */
   syncInterval?: number | undefined
-  /** Changes no byte, and lets other readers open the store too. */
+  /** Refuses writes, changes no byte, and lets other readers open the store too. Default false. */
   readOnly?: boolean | undefined
   /** Accepted for classic-level's sake. It has no effect: a store has one writer. */
   multithreading?: boolean | undefined
 }
 
+/** Options of `new ZoneLevel()`: those of `open()`, and the default encodings. */
 export interface DatabaseOptions<K, V>
   extends AbstractDatabaseOptions<K, V>,
     Omit<OpenOptions, 'passive'> {}
 
+/** What reads take beside abstract-level's options. */
 export interface ReadOptions {
   /** Whether blocks that are read go into the cache. Default: true, but false for iterators. */
   fillCache?: boolean | undefined
 }
 
+/** How durable a write is when it resolves. By default it survives a crash of the process. */
 export interface WriteOptions {
-  /** Resolve only when the write would survive a power cut. */
+  /** Resolves only when the write would survive a power cut. Default false. */
   sync?: boolean | undefined
-  /** With `false`, a crash before the next `flush()` or `close()` may lose the write. */
+  /**
+   * Whether the write goes to the log. With `false`, a crash before the next `flush()` or `close()`
+   * may lose it, and `sync` is refused. Default true.
+   */
   log?: boolean | undefined
 }
 
+/** When what a put or a batch writes expires. */
 export interface ExpiryOptions {
-  /** Milliseconds until the entry expires. Infinity overrides the store's default. */
+  /**
+   * Milliseconds until the entry expires; Infinity for never. Default: the `ttl` of its batch, or
+   * else that of the store.
+   */
   ttl?: number | undefined
 }
 
+/** What iterators take beside abstract-level's options. */
 export interface AdditionalIteratorOptions extends ReadOptions {
-  /** About the most that is read ahead, and that `nextv()` returns at once. Default 64 KiB. */
+  /**
+   * About the most bytes that are read ahead, and that `nextv()` returns at once. Default 64 KiB.
+   */
   highWaterMarkBytes?: number | undefined
 }

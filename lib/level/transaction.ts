@@ -17,34 +17,65 @@ import { formOf, inForm, type Scope, type Write } from './transaction-scope.js'
 import { isWatched } from './watchers.js'
 import { checkTtl } from './write-options.js'
 
+/** Options of `transaction()`. */
 export interface TransactionOptions {
-  /** Resolve only when the commit would survive a power cut. */
+  /** Resolves only when the commit would survive a power cut. Default false. */
   sync?: boolean | undefined
-  /** How often to run the callback again after a conflict. Default: until it commits. */
+  /**
+   * How often to run the callback again after a conflict, before rejecting with `ZONE_CONFLICT`.
+   * Default Infinity.
+   */
   retries?: number | undefined
 }
 
+/** Directs one operation of a transaction to a sublevel. */
 export interface SublevelOption {
-  /** Its prefix and encodings apply. */
+  /** A sublevel of this store, whose prefix and encodings apply. Default: the store itself. */
   // biome-ignore lint/suspicious/noExplicitAny: as in abstract-level's batches
   sublevel?: Level.AbstractSublevel<any, any, any, any> | null | undefined
 }
 
-type Encodings<K, V> = Pick<Level.AbstractGetOptions<K, V>, 'keyEncoding' | 'valueEncoding'> &
+/**
+ * Options of one read or write in a transaction. Encodings default to the sublevel's or store's.
+ */
+export type TransactionOperationOptions<K, V> = Pick<
+  Level.AbstractGetOptions<K, V>,
+  'keyEncoding' | 'valueEncoding'
+> &
   SublevelOption
 
-/** Reads see the store as it was when the callback began, and the transaction's own writes. */
+/**
+ * What the callback of `transaction()` is given, for use until it ends. Reads see the store as it
+ * was when the callback began, and the transaction's own writes.
+ */
 export interface Transaction<KDefault, VDefault> {
-  get<K = KDefault, V = VDefault>(key: K, options?: Encodings<K, V>): Promise<V | undefined>
+  /** The value of `key`, or undefined if it has none. */
+  get<K = KDefault, V = VDefault>(
+    key: K,
+    options?: TransactionOperationOptions<K, V>,
+  ): Promise<V | undefined>
+  /** The values of `keys` in their order, with undefined for each that has none. */
   getMany<K = KDefault, V = VDefault>(
     keys: K[],
-    options?: Encodings<K, V>,
+    options?: TransactionOperationOptions<K, V>,
   ): Promise<(V | undefined)[]>
-  has<K = KDefault>(key: K, options?: Encodings<K, unknown>): Promise<boolean>
-  /** Takes effect at once within the transaction, so there is nothing to await. */
-  put<K = KDefault, V = VDefault>(key: K, value: V, options?: Encodings<K, V> & ExpiryOptions): void
-  del<K = KDefault>(key: K, options?: Encodings<K, unknown>): void
-  /** It sees the transaction's writes up to this call. */
+  /** Whether `key` has a value. */
+  has<K = KDefault>(key: K, options?: TransactionOperationOptions<K, unknown>): Promise<boolean>
+  /**
+   * Sets `key` to `value`. It takes effect at once within the transaction, so there is nothing to
+   * await.
+   */
+  put<K = KDefault, V = VDefault>(
+    key: K,
+    value: V,
+    options?: TransactionOperationOptions<K, V> & ExpiryOptions,
+  ): void
+  /** Deletes `key`. As with `put`, there is nothing to await. */
+  del<K = KDefault>(key: K, options?: TransactionOperationOptions<K, unknown>): void
+  /**
+   * Iterates over a range, with the transaction's writes up to this call. Another's write to the
+   * part that it has passed is a conflict.
+   */
   iterator<K = KDefault, V = VDefault>(
     options?: Omit<Level.AbstractIteratorOptions<K, V>, 'snapshot'> & SublevelOption,
   ): Level.AbstractIterator<unknown, K, V>

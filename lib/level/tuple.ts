@@ -3,13 +3,23 @@
 import { isDate, isUint8Array } from 'node:util/types'
 import { StoreError } from '../errors.js'
 
+/** One part of a tuple key. Parts of different types sort in the order listed here. */
 export type TuplePart = null | boolean | number | bigint | Date | string | Uint8Array
+/** A key under the `tuple` encoding. */
 export type Tuple = readonly TuplePart[]
 
+/** The type of the `tuple` key encoding. */
 export interface TupleEncoding {
+  /** The name by which abstract-level knows the encoding. */
   readonly name: 'tuple'
+  /** Keys are encoded to buffers. */
   readonly format: 'buffer'
+  /**
+   * Bytes that sort as `key` does. Throws `LEVEL_INVALID_KEY` for a part with no order, such as
+   * NaN.
+   */
   encode(key: Tuple): Buffer
+  /** The inverse of `encode`. Throws `LEVEL_DECODE_ERROR` if the bytes are not a tuple. */
   decode(bytes: Buffer): Tuple
   /** Range options for `prefix` and every key that starts with its parts. */
   range(prefix: Tuple): { gte: Tuple; lt: Tuple }
@@ -32,7 +42,10 @@ const ESCAPE = 0xff
 const BEYOND = Object.freeze({}) as unknown as TuplePart
 const LONE_SURROGATE = /\p{Surrogate}/u
 
-/** Arrays sort part by part, and a prefix first. Types sort in the order of `TuplePart`. */
+/**
+ * A `keyEncoding` for arrays of typed parts. They sort part by part, and a prefix sorts first.
+ * Types sort in the order of `TuplePart`.
+ */
 export const tuple: TupleEncoding = Object.freeze({
   name: 'tuple',
   format: 'buffer',

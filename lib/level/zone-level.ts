@@ -16,11 +16,11 @@ import { type RepairResult, repairStore } from '../engine/repair/repair.js'
 import { type Stats, statsOf, type ZoneInfo, zonesOf } from '../engine/stats.js'
 import { badOption, StoreError } from '../errors.js'
 import { type Key, keyAfter } from '../model/table.js'
+import { ZoneLevelBase } from './base.js'
 import { checkOptions } from './check-options.js'
 import { copyOpenOptions } from './copy-arguments.js'
 import { checkLocation, type Database } from './database.js'
 import { isNil } from './encoded.js'
-import { FastPathDatabase } from './fast-path.js'
 import type {
   AdditionalIteratorOptions,
   ExpiryOptions,
@@ -32,24 +32,32 @@ import { OpenTransaction, type Transaction, type TransactionOptions } from './tr
 
 const BEYOND_ALL_KEYS: Key = '\xff'.repeat(MAX_KEY_SIZE + 1)
 
+/** Options of `backup()`. */
 export interface BackupOptions {
+  /** Called after each table that is copied. Default: none. */
   onProgress?: ((progress: CopyProgress) => void) | undefined
-  /** Stops it, and leaves any earlier backup as it was. */
+  /** Aborting it stops the copy, and leaves any earlier backup as it was. Default: none. */
   signal?: AbortSignal | undefined
 }
 
-/** `emulator` and `tiers` are those of the new store. */
+/** Options of `ZoneLevel.restore()`. `emulator` and `tiers` are those of the new store. */
 export interface RestoreOptions extends BackupOptions, Pick<OpenOptions, 'emulator' | 'tiers'> {}
 
+/** Options of `ZoneLevel.repair()`. A store that has tiers must list them. */
 export type RepairOptions = Pick<OpenOptions, 'tiers'>
 
+/** Options of `approximateSize()` and `compactRange()`. */
 export interface KeyRangeOptions<K> {
+  /** The encoding of `start` and `end`. Default: the store's key encoding. */
   keyEncoding?: Level.AbstractGetOptions<K, unknown>['keyEncoding']
 }
 
-/** An ordered key-value store on a zoned device, or on emulated zones in a directory. */
+/**
+ * An ordered key-value store on a zoned device, or on emulated zones in a directory. While it is
+ * open it holds the lock on its location, and calls apply in the order in which they are made.
+ */
 // biome-ignore lint/suspicious/noUnsafeDeclarationMerging: the interface only retypes inherited methods
-export class ZoneLevel<KDefault = string, VDefault = string> extends FastPathDatabase<
+export class ZoneLevel<KDefault = string, VDefault = string> extends ZoneLevelBase<
   KDefault,
   VDefault
 > {
@@ -101,7 +109,7 @@ export class ZoneLevel<KDefault = string, VDefault = string> extends FastPathDat
         retries === Infinity
           ? retries
           : checkInteger('retries', retries, 0, Number.MAX_SAFE_INTEGER)
-      const root = this as Database<unknown, unknown>
+      const root = this as unknown as Database<unknown, unknown>
       const durability = sync ? 'synced' : 'logged'
       return (engine) =>
         engine.contention.run(
@@ -111,7 +119,10 @@ export class ZoneLevel<KDefault = string, VDefault = string> extends FastPathDat
     })
   }
 
-  /** Copies the store as it is now, while writes go on. Over an earlier backup, only what is new. */
+  /**
+   * Copies the store as it is now to `directory`, while writes go on. If that holds an earlier
+   * backup, only what is new is copied.
+   */
   backup(directory: string, options: BackupOptions = {}): Promise<CopyResult> {
     return this.#whenOpen(() => {
       const location = checkPath('directory', directory)
@@ -128,7 +139,9 @@ export class ZoneLevel<KDefault = string, VDefault = string> extends FastPathDat
     })
   }
 
-  /** Writes the memtables to tables. */
+  /**
+   * Writes the memtables to tables, which makes all earlier writes durable, even with `log: false`.
+   */
   flush(): Promise<void> {
     return this.#whenOpen(() => (engine) => engine.flush())
   }
@@ -172,10 +185,12 @@ export class ZoneLevel<KDefault = string, VDefault = string> extends FastPathDat
     })
   }
 
+  /** The state and contents of each zone, tiers included. Throws unless the store is open. */
   zones(): ZoneInfo[] {
     return zonesOf(this.engine)
   }
 
+  /** Figures on writes, space, stalls, caches and levels. Throws unless the store is open. */
   stats(): Stats {
     return statsOf(this.engine)
   }
@@ -194,7 +209,10 @@ export class ZoneLevel<KDefault = string, VDefault = string> extends FastPathDat
     return String(stats.levels[Number(level)]?.tables ?? '')
   }
 
-  /** `prepare` checks and copies the arguments now, and returns what is to be done with them. */
+  /**
+   * Runs a call now, or once the store has opened. `prepare` runs at once either way: it checks and
+   * copies the arguments, and returns the work to do on the engine.
+   */
   #whenOpen<T>(prepare: () => (engine: Engine) => Promise<T>): Promise<T> {
     try {
       if (this.status === 'opening') {
@@ -223,7 +241,9 @@ export class ZoneLevel<KDefault = string, VDefault = string> extends FastPathDat
   }
 }
 
-/** `others` are the options that may be given beside those of a backup. */
+/**
+ * Checks the options of a backup or restore. `others` names those allowed beyond `BackupOptions`.
+ */
 function copyOrder(
   kind: CopyOrder['kind'],
   location: string,
@@ -243,44 +263,78 @@ function copyOrder(
   return { kind, location, settings, onProgress: options.onProgress, signal }
 }
 
-type Get<K, V> = Level.AbstractGetOptions<K, V> & ReadOptions
-type Has<K> = Level.AbstractHasOptions<K> & ReadOptions
+/** Options of `get()`, `getSync()` and `getMany()`. */
+export type GetOptions<K, V> = Level.AbstractGetOptions<K, V> & ReadOptions
+/** Options of `has()` and `hasMany()`. */
+export type HasOptions<K> = Level.AbstractHasOptions<K> & ReadOptions
 
+/** What `batch()` returns: it collects operations, and writes all of them or none. */
 export interface ChainedBatch<Db, K, V> extends Level.AbstractChainedBatch<Db, K, V> {
+  /** Adds a put. Its `ttl` counts from this call, and not from `write()`. */
   put<Key = K, Value = V>(
     key: Key,
     value: Value,
     options?: Level.AbstractChainedBatchPutOptions<Db, Key, Value> & ExpiryOptions,
   ): this
+  /** Writes the operations as one, and closes the batch. */
   write(options?: Level.AbstractChainedBatchWriteOptions & WriteOptions): Promise<void>
 }
 
 /** The inherited methods, with the options that this store adds. */
 export interface ZoneLevel<KDefault, VDefault> {
+  /**
+   * Opens the store. The constructor does so by itself, so this is for waiting until it is open, or
+   * for reopening after `close()`. `options` override those of the constructor.
+   */
   open(options?: OpenOptions): Promise<void>
-  get<K = KDefault, V = VDefault>(key: K, options?: Get<K, V>): Promise<V | undefined>
-  getSync<K = KDefault, V = VDefault>(key: K, options?: Get<K, V>): V | undefined
-  getMany<K = KDefault, V = VDefault>(keys: K[], options?: Get<K, V>): Promise<(V | undefined)[]>
-  has<K = KDefault>(key: K, options?: Has<K>): Promise<boolean>
-  hasMany<K = KDefault>(keys: K[], options?: Has<K>): Promise<boolean[]>
+  /** The value of `key`, or undefined if it has none. */
+  get<K = KDefault, V = VDefault>(key: K, options?: GetOptions<K, V>): Promise<V | undefined>
+  /**
+   * As `get()`, but it blocks the thread if it must read the device. It does not see writes that
+   * are still queued, as they may be on a nearly full device.
+   */
+  getSync<K = KDefault, V = VDefault>(key: K, options?: GetOptions<K, V>): V | undefined
+  /** The values of `keys` in their order, with undefined for each that has none. */
+  getMany<K = KDefault, V = VDefault>(
+    keys: K[],
+    options?: GetOptions<K, V>,
+  ): Promise<(V | undefined)[]>
+  /** Whether `key` has a value. */
+  has<K = KDefault>(key: K, options?: HasOptions<K>): Promise<boolean>
+  /** For each of `keys`, whether it has a value. */
+  hasMany<K = KDefault>(keys: K[], options?: HasOptions<K>): Promise<boolean[]>
+  /**
+   * Sets `key`, of up to 64 KiB, to `value`, of up to 256 MiB. Rejects with `ZONE_NO_SPACE` if it
+   * does not fit.
+   */
   put<K = KDefault, V = VDefault>(
     key: K,
     value: V,
     options?: Level.AbstractPutOptions<K, V> & WriteOptions & ExpiryOptions,
   ): Promise<void>
+  /** Deletes `key`. It is no error if there is none. */
   del<K = KDefault>(key: K, options?: Level.AbstractDelOptions<K> & WriteOptions): Promise<void>
+  /** Starts a chained batch, which is applied by its `write()`. */
   batch(): ChainedBatch<this, KDefault, VDefault>
+  /** Applies puts and deletes of up to 1 GiB in all, as one: a crash keeps all of them or none. */
   batch<K = KDefault, V = VDefault>(
     operations: (Level.AbstractBatchOperation<this, K, V> & ExpiryOptions)[],
     options?: Level.AbstractBatchOptions<K, V> & WriteOptions & ExpiryOptions,
   ): Promise<void>
+  /**
+   * Deletes a range of keys, by default all. Without `limit` or `snapshot` it writes one record,
+   * whatever the range holds.
+   */
   clear<K = KDefault>(options?: Level.AbstractClearOptions<K> & WriteOptions): Promise<void>
+  /** Iterates in key order over the entries of a range, as they are at this call. */
   iterator<K = KDefault, V = VDefault>(
     options?: Level.AbstractIteratorOptions<K, V> & AdditionalIteratorOptions,
   ): Level.AbstractIterator<this, K, V>
+  /** As `iterator()`, for keys alone. */
   keys<K = KDefault>(
     options?: Level.AbstractKeyIteratorOptions<K> & AdditionalIteratorOptions,
   ): Level.AbstractKeyIterator<this, K>
+  /** As `iterator()`, for values alone. */
   values<K = KDefault, V = VDefault>(
     options?: Level.AbstractValueIteratorOptions<K, V> & AdditionalIteratorOptions,
   ): Level.AbstractValueIterator<this, K, V>

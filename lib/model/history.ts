@@ -1,22 +1,26 @@
 /** What the store has seen of a table's reads. */
 export interface TableUse {
-  /** Of late: older reads count for less and less. */
+  /** Recent reads of the table. The count decays, so that older reads weigh less. */
   readonly reads: number
-  /** Searches that had to go on to an older run all the same. */
+  /** How many searches looked into this table, and had to go on to an older run all the same. */
   readonly wastedSeeks: number
 }
 
-/** What the store has seen since it was opened. Times are in ticks of the tree's clock. */
+/** What the store has seen since it was opened. Times are in ticks of `Tree.clock`. */
 export interface History {
+  /** How many flushes have ended. */
   readonly flushes: number
+  /** How many compactions have ended. */
   readonly compactions: number
-  /** Tables that compactions consumed. */
+  /** How many tables those compactions consumed. */
   readonly deaths: number
   /**
-   * By level, the recent mean life of tables that a younger one from above took along, if any. Those
-   * that are born beneath their taker live far shorter, and can be told from the tree.
+   * By level, the recent mean lifetime in ticks of tables that died passively: because a newer
+   * table from a level above was merged into them. Undefined until one has. Tables that were built
+   * after that upper table are left out, since they live far shorter and the tree shows when they
+   * will die.
    */
   readonly passiveLifetimes: readonly (number | undefined)[]
-  /** By table id. Those that nobody reads are left out. */
+  /** Read activity by table id. Tables that nobody has read of late are left out. */
   readonly use: ReadonlyMap<number, TableUse>
 }

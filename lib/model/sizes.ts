@@ -4,10 +4,13 @@ import { clamp, KiB, MiB, roundUp } from './units.js'
 /** Every table is padded to this. */
 export const TABLE_ALIGNMENT = 4 * KiB
 
-/** The sizes that a store works with, in bytes. */
+/** The sizes that a store works with, once its options are fitted to its device. */
 export interface Sizes {
+  /** Bytes at which a table is cut. It follows from the `maxFileSize` option. */
   readonly tableSize: number
+  /** Bytes at which a memtable is flushed. */
   readonly writeBufferSize: number
+  /** Bytes that a zone can hold. */
   readonly zoneCapacity: number
 }
 

@@ -6,40 +6,53 @@ export function keyAfter(key: Key): Key {
   return `${key}\0`
 }
 
-/** Bytes that lie together in one zone. */
+/** A piece of a table: bytes that lie together in one zone. */
 export interface Extent {
-  /** 0 for the store's own, and else the number of a tier. */
+  /** 0 for the store's own device, or else the number of a tier. */
   readonly device: number
+  /** The zone's id on that device. */
   readonly zone: number
+  /** Bytes from the start of the zone. */
   readonly offset: number
+  /** Bytes in the extent. */
   readonly length: number
 }
 
-/** What is known of a table once it is built. */
+/** What is known of a table, an immutable sorted list of entries, once it is built. */
 export interface TableContents {
+  /** Unique within the store. */
   readonly id: number
   /** Bytes on the device. */
   readonly size: number
-  /** Where its filter and index start. */
+  /** Bytes from its start to the end of its data blocks. The filter and the index follow. */
   readonly dataSize: number
+  /** How many entries it has, including deletes and older versions of a key. */
   readonly entries: number
+  /** How many of the entries are deletes. */
   readonly deletes: number
-  /** How many entries expire, from `firstExpiry` to `lastExpiry` in milliseconds since 1970. */
+  /** How many of the entries have an expiry time. */
   readonly expiring: number
+  /** The earliest expiry time, in milliseconds since 1970. Meaningless if `expiring` is 0. */
   readonly firstExpiry: number
+  /** The latest expiry time, in milliseconds since 1970. Meaningless if `expiring` is 0. */
   readonly lastExpiry: number
+  /** The sequence number of its oldest entry. Later writes have greater numbers. */
   readonly smallestSequence: number
+  /** The sequence number of its newest entry. */
   readonly largestSequence: number
+  /** Its first key. */
   readonly smallest: Key
+  /** Its last key. */
   readonly largest: Key
 }
 
 /** A table that has its place in the tree, but not yet on the device. */
 export interface NewTable extends TableContents {
+  /** Its index in `Tree.levels`. */
   readonly level: number
   /** The id of its run. */
   readonly run: number
-  /** The tree's clock when it was built. */
+  /** `Tree.clock` when it was built. */
   readonly born: number
   /** When the newest of its data was flushed, in milliseconds since 1970. */
   readonly flushedAt: number
@@ -47,11 +60,14 @@ export interface NewTable extends TableContents {
   readonly purgedSequence: number
 }
 
+/** A table that is in the tree and on a device. */
 export interface Table extends NewTable {
+  /** Where its bytes lie, in order. There are several if it spans zones. */
   readonly extents: readonly Extent[]
   /**
-   * A compaction that stops inside a table raises `smallest` instead of rewriting the rest. This
-   * many bytes lie before it: they are out of the tree, but keep their space until the table dies.
+   * Bytes at its start that are no longer in the tree. A compaction that stops inside a table
+   * raises `smallest` instead of rewriting the rest, and the bytes before that key keep their space
+   * until the whole table is dropped.
    */
   readonly trimmed: number
 }

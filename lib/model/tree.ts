@@ -7,24 +7,37 @@ export const LAST_LEVEL = LEVEL_COUNT - 1
 export interface Run {
   /** Within a level, a greater id means newer data. */
   readonly id: number
+  /** The index of its level in `Tree.levels`. */
   readonly level: number
+  /** Its tables, in key order. */
   readonly tables: readonly Table[]
+  /** Bytes of its tables, less what is `trimmed` from them. */
   readonly bytes: number
+  /** Bytes of its largest table. */
   readonly largestTableSize: number
 }
 
+/** One level of the tree. */
 export interface Level {
   /** Newest first. A leveled level has one run, and a tiered one several. */
   readonly runs: readonly Run[]
+  /** Bytes of all its runs. */
   readonly bytes: number
-  /** Where a policy that goes round the level in key order stands. It outlasts a restart. */
+  /**
+   * A key that the compaction policy keeps here with `Compaction.cursor`, usually where its next
+   * compaction of this level starts. It is empty at first, and outlasts a restart.
+   */
   readonly cursor: Key
 }
 
-/** Immutable. Of two versions of a key, the newer is in the higher level or the newer run. */
+/**
+ * The store's tables at one moment. It is immutable. Of two versions of a key, the newer is in the
+ * level nearer to level 0, or in the newer run of the same level.
+ */
 export interface Tree {
+  /** All 8 levels, empty ones included. Flushes add to level 0, and compaction moves data down. */
   readonly levels: readonly Level[]
-  /** Counts flushes and compactions since the store was made. */
+  /** Counts flushes and compactions since the store was made. Each is one tick. */
   readonly clock: number
 }
 

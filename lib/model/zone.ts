@@ -1,17 +1,24 @@
 import type { Table } from './table.js'
 
+/** What a zone holds. The three kinds never share a zone. */
 export type ZoneUse = 'tables' | 'log' | 'manifest'
 
 /** A zone as the store sees it. Immutable: a change makes a new one. */
 export interface Zone {
+  /** Its number on its device, from 0. */
   readonly id: number
-  /** Unusable zones are conventional, read-only, offline or short. */
+  /** An open zone takes writes. An unusable one is conventional, read-only, offline or short. */
   readonly state: 'empty' | 'open' | 'full' | 'unusable'
+  /** What it holds. Undefined if the store is not using it. */
   readonly use: ZoneUse | undefined
-  /** The number that placement gave the zone when it opened it. */
+  /**
+   * The label that placement gave it as `newStream`. Negative if cleaning opened it for a
+   * generation: see `CleaningPolicy.generationOf`.
+   */
   readonly stream: number
+  /** Bytes that it can hold. */
   readonly capacity: number
-  /** A zone that was finished early counts as written to its capacity. */
+  /** Bytes written since its last reset. A zone that was finished early counts as full. */
   readonly written: number
   /** Bytes of tables in the tree. */
   readonly liveBytes: number
@@ -19,6 +26,7 @@ export interface Zone {
   readonly pendingBytes: number
   /** The tables of the tree that have an extent here. */
   readonly tables: readonly Table[]
+  /** How often it has been reset over the life of the store. */
   readonly resets: number
 }
 

@@ -20,11 +20,14 @@ export interface Policies {
   readonly cleaning: CleaningPolicy
 }
 
+/** The built-in compaction policies. The default is `'sweep'`. */
 export type CompactionName = 'sweep' | 'leveled' | 'rabbit' | 'tiered' | 'time-window'
+/** The built-in placement policies. The default is `'streams'`. */
 export type PlacementName = 'streams' | 'liza' | 'caza' | 'prophet'
+/** The built-in cleaning policies. The default is `'compensated'`. */
 export type CleaningName = 'compensated' | 'greedy' | 'generational'
 
-/** A built-in policy by name, one with its options, or your own. */
+/** The `compaction` option: a built-in policy by name, one with its options, or your own. */
 export type CompactionChoice =
   | CompactionName
   | { name: 'sweep' }
@@ -33,7 +36,9 @@ export type CompactionChoice =
   | ({ name: 'tiered' } & TieredOptions)
   | ({ name: 'time-window' } & TimeWindowOptions)
   | CompactionPolicy
+/** The `placement` option: a built-in policy by name, or your own. */
 export type PlacementChoice = PlacementName | { name: PlacementName } | PlacementPolicy
+/** The `cleaning` option: a built-in policy by name, one with thresholds, or your own. */
 export type CleaningChoice =
   CleaningName | ({ name: CleaningName } & CleaningThresholds) | CleaningPolicy
 

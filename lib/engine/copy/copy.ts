@@ -16,15 +16,19 @@ import { noSpace } from '../zones/space-errors.js'
 import { type Moment, type MomentParts, takeMoment } from './moment.js'
 import { OfflineStore } from './offline-store.js'
 
+/** How far a backup or a restore has come. */
 export interface CopyProgress {
+  /** Bytes of tables copied so far. */
   copiedBytes: number
-  /** What there is to copy. */
+  /** Bytes of tables to copy in all, leaving out those that an earlier backup already has. */
   totalBytes: number
 }
 
+/** What a backup or a restore did. */
 export interface CopyResult {
+  /** Bytes of tables that were copied. */
   copiedBytes: number
-  /** What the earlier backup already had. */
+  /** Bytes of tables that an earlier backup already had, and that were not copied again. */
   reusedBytes: number
 }
 

@@ -13,10 +13,16 @@ import type { Scheduler } from '../jobs/scheduler.js'
 import type { Reader } from '../read/reader.js'
 import type { Governor } from './governor.js'
 
+/** I/O that has passed through an `IoGovernor`. */
 export interface IoUse {
+  /** How many I/Os, counted as for `Limits.iops`. */
   ios: number
+  /** Bytes read plus bytes written. */
   bytes: number
-  /** Summed over all I/Os, so it can exceed the time that has passed. */
+  /**
+   * Milliseconds that the governor held I/Os back. It is summed over all of them, so it can exceed
+   * the time that has passed.
+   */
   waitedMs: number
 }
 

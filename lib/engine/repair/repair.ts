@@ -19,13 +19,22 @@ import { problemsOf } from './check.js'
 import { mendGeometryFile } from './geometry.js'
 import { replaceManifest } from './replace-manifest.js'
 
+/** What `ZoneLevel.repair()` did, and what it could not save. */
 export interface RepairResult {
-  /** Where keys may be missing, or may have gone back to an older value. Both ends are included. */
+  /**
+   * Key ranges in which keys may be missing, or may have gone back to an older value. Both ends are
+   * included. A range with no known start has an empty `gte`, and one with no known end has the
+   * greatest key, 64 KiB of 0xff, as its `lte`.
+   */
   lost: { gte: Buffer; lte: Buffer }[]
   /** Whether some of the last writes before a crash, to any keys, were in a damaged part of the log. */
   lostRecentWrites: boolean
-  /** Without a manifest or its spare copy, the tables are searched for. Deleted keys may come back. */
+  /**
+   * Where the manifest, which lists the store's tables, came from. If it and its spare copy are
+   * both lost, it is rebuilt by searching the zones for tables, and deleted keys may come back.
+   */
   manifest: 'sound' | 'from its spare copy' | 'from the tables'
+  /** How many damaged tables were replaced with what could still be read of them. */
   rebuiltTables: number
 }
 

@@ -2,11 +2,13 @@ import type { Table } from '../../model/table.js'
 import type { Zone } from '../../model/zone.js'
 import type { LifetimeContext } from '../lifetime-context.js'
 
+/** What a cleaning policy decides from. */
 export interface CleaningContext extends LifetimeContext {
   /** The zones that hold both live and dead tables: at least one, and at most the 256 emptiest. */
   readonly zones: readonly Zone[]
 }
 
+/** When cleaning runs. Both are shares of the device, from 0 to 0.95. */
 export interface CleaningThresholds {
   /**
    * Cleaning starts when less than this share of the device is free. The default of 0 waits until
@@ -19,15 +21,23 @@ export interface CleaningThresholds {
 
 /** Decides which zone to empty, so that its dead space can be used again. */
 export interface CleaningPolicy extends CleaningThresholds {
-  /** One of `zones`. If it gives none while a write waits, the engine takes the emptiest. */
+  /**
+   * The victim, which is the zone to empty: one of `context.zones`. If it gives none while a write
+   * waits for space, the engine takes the emptiest.
+   */
   pickVictim(context: CleaningContext): Zone | undefined
-  /** The victim's tables to compact rather than copy. It is asked only while there is room to. */
+  /**
+   * The victim's tables to compact rather than copy. It is asked only while there is room for a
+   * compaction. Default: all are copied.
+   */
   compactFirst?(victim: Zone, context: CleaningContext): readonly Table[]
   /**
-   * From 1 up. Survivors of one generation get zones of their own, whose stream is minus that.
-   * Without this, the placement policy is asked.
+   * Sorts the tables that are copied into generations, numbered from 1. Generation n gets zones of
+   * its own, whose `stream` is -n. Default: the placement policy chooses their zones.
    */
   generationOf?(table: Table, victim: Zone): number
-  /** Whether to read the victim's dead bytes too, which takes fewer and larger reads. */
+  /**
+   * Whether to read the victim's dead bytes too, which takes fewer and larger reads. Default false.
+   */
   readsInOnePass?(victim: Zone): boolean
 }

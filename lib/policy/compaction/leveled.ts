@@ -21,22 +21,28 @@ import {
 } from './policy.js'
 import { pickSeekOrDeleteCompaction } from './push-down.js'
 
+/** Options of the `'leveled'` compaction policy. */
 export interface LeveledOptions {
   /** Which table of a level goes down next. Default: `'least-overlap'`. */
-  readonly priority?: Priority
-  /** How much larger each level is than the one above. Default 10. */
+  readonly priority?: CompactionPriority
+  /** How many times larger each level is than the one above, from 2 to 100. Default 10. */
   readonly growth?: number
   /** Level 0 is compacted at this many runs. Default 4. */
   readonly level0Runs?: number
   /** The size of the first level below level 0, in bytes. Default: `level0Runs` memtables. */
   readonly baseSize?: number
-  /** Whether levels are sized from the last one up, as by default, or from level 1 down. */
+  /** Sizes the levels from the last one up, or with `false` from level 1 down. Default true. */
   readonly dynamic?: boolean
   /** Cuts level 0 into about this many key ranges, which are compacted on their own. Default 1. */
   readonly buckets?: number
 }
 
-export type Priority =
+/**
+ * Which table of a level `'leveled'` merges next: the one that overlaps least of the next level for
+ * its size; the next in key order; the largest, with deletes counting extra; the one whose newest
+ * entry is oldest; or the one whose oldest entry is oldest.
+ */
+export type CompactionPriority =
   | 'least-overlap'
   | 'round-robin'
   | 'compensated-size'
@@ -48,7 +54,7 @@ const GOLDEN_RATIO = (1 + Math.sqrt(5)) / 2
 /** The table with the least score goes first. */
 type Scorer = (level: Level, lower: Run | undefined) => (table: NewTable) => number
 
-export const PRIORITIES: Record<Priority, Scorer> = {
+export const PRIORITIES: Record<CompactionPriority, Scorer> = {
   'least-overlap': (_, lower) => (table) => overlapBytes(table, lower) / compensatedSize(table),
   'round-robin': ({ runs, cursor }) => {
     const tables = runs[0]?.tables ?? []
@@ -132,7 +138,7 @@ export function levelBelow(index: number, targets: readonly number[], { levels }
 export function compactLevel(
   index: number,
   outputLevel: number,
-  priority: Priority,
+  priority: CompactionPriority,
   context: CompactionContext,
 ): Compaction {
   const level = context.tree.levels[index] as Level
@@ -158,9 +164,9 @@ function takeDown(
 }
 
 /** Scoring a whole level is too slow to repeat for each table that is placed. */
-const scoresOfLevels = new WeakMap<Level, { priority: Priority; scores: number[] }>()
+const scoresOfLevels = new WeakMap<Level, { priority: CompactionPriority; scores: number[] }>()
 
-export function turnOf(table: NewTable, tree: Tree, priority: Priority): number {
+export function turnOf(table: NewTable, tree: Tree, priority: CompactionPriority): number {
   if (table.level === 0) return 1
   const level = tree.levels[table.level] as Level
   const lower = tree.levels[levelBelow(table.level, [], tree)]?.runs[0]

@@ -3,34 +3,52 @@ import type { Sizes } from '../../model/sizes.js'
 import type { Key, NewTable, Table } from '../../model/table.js'
 import type { Level, Tree } from '../../model/tree.js'
 
+/** What a compaction policy decides from. */
 export interface CompactionContext extends Sizes {
+  /** The store's tables now. */
   readonly tree: Tree
+  /** Past flushes, compactions and reads. */
   readonly history: History
-  /** Milliseconds since 1970. */
+  /** The time, in milliseconds since 1970. */
   readonly now: number
-  /** The ids of runs that a compaction is using. An answer that needs one is asked for again later. */
+  /**
+   * The ids of runs that a running compaction is using. A compaction that needs one of them is not
+   * started, and the policy is asked again later.
+   */
   readonly busy: ReadonlySet<number>
   /** How many bytes of tables the device can hold. */
   readonly capacity: number
 }
 
-/** Moves tables down. The engine adds every older table on the way that overlaps them. */
+/** A compaction policy's answer: tables to merge, and the level for the result. */
 export interface Compaction {
+  /**
+   * The tables to merge. The engine adds every older table down to `outputLevel` that overlaps
+   * them.
+   */
   readonly tables: readonly Table[]
   /**
-   * No higher than any of `tables`. The output joins that level's oldest run among `tables`, or
-   * else its newest run.
+   * The level for the output: that of the deepest of `tables`, or a deeper one. The output joins
+   * that level's oldest run among `tables`, or else its newest run.
    */
   readonly outputLevel: number
-  /** Tiering: the output becomes the newest run of its level, which must be below all `tables`. */
+  /**
+   * Makes the output a new run of its level, as tiered compaction does. That level must be below
+   * all `tables`. Default false.
+   */
   readonly newRun?: boolean
-  /** If no two inputs overlap, they change level without being rewritten. */
+  /** Lets the inputs change level without being rewritten, if no two overlap. Default false. */
   readonly mayMove?: boolean
-  /** Keys from here on stay where they are, and are not rewritten. */
+  /** Keys from this one on stay where they are, and are not rewritten. Default: all are merged. */
   readonly until?: Key | undefined
-  /** No output table holds keys on both sides of the gap before one of these. */
+  /**
+   * Keys at which to start a new output table: none holds both a key below a cut and one at or
+   * above it. Default: none.
+   */
   readonly cuts?: readonly Key[]
-  /** Sets a level's cursor when the compaction is done. */
+  /**
+   * Sets that level's `cursor` to `key` when the compaction is done. Default: no cursor changes.
+   */
   readonly cursor?: { readonly level: number; readonly key: Key }
 }
 
@@ -39,13 +57,16 @@ export interface CompactionPolicy {
   /** The most urgent compaction, if any is due. Asked again whenever the tree changes. */
   pick(context: CompactionContext): Compaction | undefined
   /**
-   * How far compaction has fallen behind: writers are slowed above 0, and wait at 1. By default it
-   * follows the number of runs in level 0.
+   * How far compaction has fallen behind: writers are slowed above 0, and wait at 1. Default: 0 at
+   * 8 runs in level 0, rising to 1 at 20.
    */
   debt?(context: CompactionContext): number
-  /** Where to cut the tables of a flush, as `Compaction.cuts`. */
+  /** Where to cut the tables of a flush, as `Compaction.cuts`. Default: nowhere. */
   flushCuts?(context: CompactionContext): readonly Key[]
-  /** Which compaction of its level, counted from 1, will pick a table. Placement predicts by this. */
+  /**
+   * Which compaction of its level, counted from 1, will pick `table`. Placement and cleaning
+   * predict its lifetime from this. Default Infinity, for not known.
+   */
   turnOf?(table: NewTable, context: CompactionContext): number
 }
 

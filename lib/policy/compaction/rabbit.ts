@@ -21,8 +21,9 @@ import {
 } from './policy.js'
 import { pickSeekOrDeleteCompaction } from './push-down.js'
 
+/** Options of the `'rabbit'` compaction policy. */
 export interface RabbitOptions {
-  /** As for `leveled`. */
+  /** Cuts level 0 into about this many key ranges, which are compacted on their own. Default 1. */
   readonly buckets?: number
 }
 

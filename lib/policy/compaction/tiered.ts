@@ -9,6 +9,7 @@ import {
   mostUrgent,
 } from './policy.js'
 
+/** Options of the `'tiered'` compaction policy. */
 export interface TieredOptions {
   /** A level's runs are merged into one of the next when there are this many. Default 4. */
   readonly runs?: number

@@ -17,8 +17,12 @@ import {
 } from './policy.js'
 import { mergeTier } from './tiered.js'
 
+/** Options of the `'time-window'` compaction policy. */
 export interface TimeWindowOptions {
-  /** Milliseconds. Default: about 1/16 of the newest entries' time to live, and at most an hour. */
+  /**
+   * Milliseconds in a window. Data that was flushed in a past window is not merged again. Default:
+   * about 1/16 of the newest entries' time to live, and at most an hour.
+   */
   readonly window?: number
 }
 

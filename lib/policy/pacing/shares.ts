@@ -2,17 +2,22 @@
 // Latency Spikes" and FlexEngine's two levels of admission. The governor asks again every tick.
 import type { Shortage } from './deferral.js'
 
+/** What a volume allows all the stores under one `IoGovernor` together. */
 export interface Limits {
-  /** I/Os a second, of up to 256 KiB each. Flushes of the device's cache count as one. */
+  /**
+   * I/Os a second. An I/O counts once for each 256 KiB. A flush of the device's cache counts as one.
+   * Default: no limit.
+   */
   iops?: number | undefined
-  /** Reads plus writes. */
+  /** Bytes read plus bytes written, a second. Default: no limit. */
   bytesPerSecond?: number | undefined
 }
 
+/** One store's own limits under an `IoGovernor`. */
 export interface Quota {
-  /** What the store's reads may fetch from the volume. */
+  /** Bytes a second that the store's reads may fetch from the volume. Default: no limit. */
   readBytesPerSecond?: number | undefined
-  /** Keys plus values. */
+  /** Bytes of keys plus values a second that it takes. Faster writes wait. Default: no limit. */
   writeBytesPerSecond?: number | undefined
 }
 
