@@ -1,3 +1,4 @@
+import { MAX_KEY_SIZE } from '../../engine/data.js'
 import { checkStore } from '../../engine/repair/check.js'
 import { repairStore } from '../../engine/repair/repair.js'
 import { checkOptions } from '../../level/check-options.js'
@@ -68,10 +69,18 @@ export const repair = defineCommand('repair', {
       `Repaired. The manifest is ${manifest}, and ${plural(rebuiltTables, 'table')} had to be rebuilt.`,
     )
     for (const { gte, lte } of lost)
-      print(`Keys from '${showBytes(gte)}' to '${showBytes(lte)}' may be missing or out of date.`)
+      print(`Keys ${describeRange(gte, lte)} may be missing or out of date.`)
     if (lostRecentWrites) print('Some of the last writes before a crash may be missing.')
     if (manifest === 'from the tables')
       print('Keys that were deleted may have come back, and those of a lost zone cannot be named.')
   })
+
+/** A repair gives an open end as the least or the greatest possible key, which is no use to print. */
+function describeRange(gte: Buffer, lte: Buffer): string {
+  const isLast = lte.length === MAX_KEY_SIZE && lte.every((byte) => byte === 0xff)
+  const from = gte.length === 0 ? 'the first key' : `'${showBytes(gte)}'`
+  const to = isLast ? 'the last key' : `'${showBytes(lte)}'`
+  return `from ${from} to ${to}`
+}
 
 for (const command of [check, repair]) addLocationOptions(command)
