@@ -3,6 +3,7 @@ import type { Geometry, ZoneState } from './model/geometry.js'
 import type { KeyRange } from './model/range.js'
 import type { Extent, Table, TableContents } from './model/table.js'
 
+/** What an I/O is for. Bytes are counted by class, and a governor ranks I/Os by it. */
 export const IoClass = {
   read: 0,
   log: 1,
@@ -42,7 +43,7 @@ export const Fault = {
   offlineZone: 4,
 } as const
 
-/** See faulty_device.h. */
+/** For tests: which fault a device suffers, and at which call. See faulty_device.h. */
 export interface FaultPlan {
   readonly seed: number
   readonly atCall: number
@@ -51,7 +52,7 @@ export interface FaultPlan {
   readonly offlineZones: readonly number[]
 }
 
-/** See examine_job.h. */
+/** What reading a whole table found: its contents, and any damage. See examine_job.h. */
 export interface Findings {
   readonly found: TableContents
   readonly problems: string[]
@@ -60,13 +61,14 @@ export interface Findings {
   readonly bytes?: Buffer
 }
 
-/** See governor.h. */
+/** Holds back I/Os so that a volume's limits are kept. See governor.h. */
 export interface NativeGovernor {
   setLimits(iops: number, bytesPerSecond: number): void
 }
 
+/** One store's share of a `NativeGovernor`. */
 export interface NativeMember {
-  /** The rules are indexed by IoClass, and the rates by bucket. */
+  /** Sets how its I/Os are admitted, as `Terms` in policy/pacing/shares.ts. Rules go by IoClass. */
   setTerms(
     rules: readonly { rank: number; floor: number; patienceMs: number; bucket?: 0 | 1 }[],
     ...rates: [number, number]
@@ -75,10 +77,13 @@ export interface NativeMember {
   use(): Float64Array
 }
 
-/** See modelled_volume.h. */
+/** For benchmarks: adds a cloud volume's latency and limits to a device. See modelled_volume.h. */
 export type NativeVolume = object
 
-/** A zoned device and the threads that serve it. Call `close` even if opening failed. */
+/**
+ * A zoned device, whose calls run on threads that all devices of the process share. Call `close`
+ * even if opening failed.
+ */
 export interface NativeDevice {
   openEmulator(
     directory: string,
@@ -92,9 +97,15 @@ export interface NativeDevice {
   read(zone: number, offset: number, length: number, ioClass?: IoClass): Promise<Buffer>
   /** Whole blocks, at the write pointer. Here and in `read`, the default class is metadata. */
   append(zone: number, offset: number, data: Uint8Array, ioClass?: IoClass): Promise<void>
-  /** Lets extents name `tier` as this device number. Close it after this one. */
+  /**
+   * From now on, extents with this `device` number are on `tier`. Close `tier` after this device.
+   */
   attachTier(device: number, tier: NativeDevice): void
-  /** Reads a whole table. Given an id, it rebuilds what it can read as a table with that id. */
+  /**
+   * Reads and verifies a whole table. Given `rebuildAs`, it copies the entries that it can read
+   * into a table with that id. Under the table's own id, that copy is only for inspection, and is
+   * not compressed.
+   */
   examine(table: Table, rebuildAs?: number): Promise<Findings>
   /** Cleaning: appends a range of one zone to another. */
   copy(from: Extent, to: Extent): Promise<void>
@@ -119,11 +130,17 @@ export interface NativeDevice {
   /** These two need a fault plan. */
   faultProgress(): { calls: number; struckZone?: number }
   cutPower(): { zone: number; bytes: Buffer }[]
-  /** Waits for running calls, ends the threads, and frees the lock and any store on the device. */
+  /**
+   * Waits for running calls, and frees the lock and any store on the device. The shared threads end
+   * only if this was the last device of the process.
+   */
   close(): void
 }
 
-/** See ring_file.h. */
+/**
+ * Where a log keeps its ring: the file in which unsynced writes outlive the process. See
+ * ring_file.h.
+ */
 export type RingFile = { readonly path: string; readonly inSharedDirectory: boolean } & (
   | { readonly emulator: NativeDevice; readonly name: string }
   | {

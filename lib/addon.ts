@@ -22,10 +22,11 @@ export type Codec = (typeof Codec)[keyof typeof Codec]
 
 /** `withExpiry` puts 8 bytes before each value, 0 for never, and also gives those that have expired. */
 export const ReadFlag = { mayBlock: 1, fillCache: 2, withValues: 4, withExpiry: 8 } as const
-/** In place of a value's size: there is none, or finding out would block. */
+/** What a lookup returns in place of a value's size if the key has no value. */
 export const ABSENT = -1
+/** What it returns if finding out would block, and the caller has not allowed that. */
 export const DEFERRED = -2
-/** In place of a snapshot's sequence number. */
+/** Given in place of a snapshot's sequence number, it reads the newest data. */
 export const LATEST = Number.MAX_SAFE_INTEGER
 
 export interface NativeReadStats {
@@ -40,12 +41,14 @@ export interface NativeReadStats {
   tableReads: number
 }
 
-/** Into how many parts a table's reads are counted. */
+/** A table's reads are counted in this many equal parts, called slices. */
 export const SLICES = 16
 
 /** Memtables, tables, caches and the log. The packed formats are described in native/. */
 export interface NativeStore {
-  /** Applies a log that was left behind, from `position`. A salvage goes on beyond damage. */
+  /**
+   * Applies the log of an earlier opening, from `position`. With `salvage`, it goes on past damage.
+   */
   replay(log: {
     id: number
     position: number
@@ -65,12 +68,17 @@ export interface NativeStore {
   writeUnlogged(batch: Uint8Array, length: number): number
   /** Call this with the newest open snapshot before writing a range delete. */
   protectSnapshot(sequence: number): void
-  /** For those of the manifest, oldest first. */
+  /** Restores a range delete that the manifest records. Add them oldest first. */
   addRangeDelete(range: RangeDelete): void
   removeRangeDelete(range: RangeDelete): void
-  /** What is left of those numbered from `first` to `last`, in key order. */
+  /**
+   * What is left of the range deletes with sequence numbers from `first` to `last`, in key order.
+   */
   copyRangeDeletes(first: number, last: number): Promise<(KeyRange & { sequences: number[] })[]>
-  /** Whether any was written after an open snapshot. Undefined if finding out would block. */
+  /**
+   * Whether any key in `ranges` was written after `sequence`, which is that of an open snapshot.
+   * Undefined if finding out would block: then ask `changedLater`.
+   */
   changed(ranges: readonly KeyRange[], sequence: number): boolean | undefined
   changedLater(ranges: readonly KeyRange[], sequence: number): Promise<boolean>
   /** Waits until all writes so far survive the process or, if `durable`, a power cut. */
@@ -86,9 +94,9 @@ export interface NativeStore {
   /** Where replay from `position` can start, counted through the log's zones laid end to end. */
   locateLog(position: number): number
   logPosition(): number
-  /** How far the log has written, counted as `locateLog` does. */
+  /** How far the log has been written, in bytes through its zones laid end to end. */
   logAddress(): number
-  /** Of the last write. */
+  /** The sequence number of the last write. */
   sequence(): number
   /** Starts a new memtable. */
   seal(): void
@@ -102,8 +110,8 @@ export interface NativeStore {
     flushedMemtables: number
   }): void
   /**
-   * Looks up the key that lies `at` that place in `scratch`, and puts the value there. Returns its size, ABSENT,
-   * DEFERRED, or the value itself if it does not fit.
+   * Looks up the key at offset `at` of `scratch`, and puts the value in its place. Returns the
+   * value's size, ABSENT, DEFERRED, or the value itself if it does not fit.
    */
   get(
     scratch: Uint8Array,
@@ -116,8 +124,9 @@ export interface NativeStore {
   getManyLater(keys: Uint8Array, length: number, sequence: number, flags: number): Promise<Buffer>
   estimateSize(lower: Key, upper: Key): Promise<number>
   /**
-   * Samples on for a moment. Of the tables' bytes, it takes and returns the share that has been
-   * sampled, and the share found that no reader at `oldestSnapshot` or later can see.
+   * Goes on sampling the tables for garbage: entries that no reader at `oldestSnapshot` or later
+   * can see. `sampled` and `garbage` are the results so far, as shares of the tables' bytes, and it
+   * resolves to their new values.
    */
   surveyGarbage(
     sampled: number,
@@ -128,7 +137,7 @@ export interface NativeStore {
   /** Since the last call, for each table that was read: id, wasted seeks, each slice's reads. */
   takeUsage(): Float64Array
   prefetch(tableId: number, slice: number): Promise<void>
-  /** Before the first read. It serves the devices from `firstServed` on. */
+  /** Call this before the first read. The cache serves devices numbered `firstServed` and up. */
   openFlashCache(device: NativeDevice, owner: number, firstServed: number): Promise<void>
   flushFlashCache(): Promise<void>
   clearFlashCache(): Promise<void>

@@ -15,7 +15,10 @@ export type ErrorCode =
   | 'ZONE_NO_SPACE'
   | 'ZONE_READ_ONLY'
 
-/** Programs act on the code; the message gives people the cause and the remedy. */
+/**
+ * An error of the store's own. Programs act on its `code`, which is part of the API. The message is
+ * for people, and gives the cause and the remedy.
+ */
 export class StoreError extends Error {
   readonly code: ErrorCode
 

@@ -1,13 +1,14 @@
-// A block device cannot hold its log's ring, so the ring is a file elsewhere.
+// A log's ring is the file in which unsynced writes outlive the process. A zoned block device
+// cannot hold a file, so its ring lies in a directory elsewhere.
 import { access, constants, stat, unlink } from 'node:fs/promises'
 import { join } from 'node:path'
 import { badOption } from '../errors.js'
 import type { Device } from './device.js'
 import { listMounts, type Mount } from './mounts.js'
 
-/** It outlives a container's restart, which /dev/shm does not. */
+/** The usual place. It outlives a container's restart, which /dev/shm does not. */
 const ON_DISK = '/var/tmp'
-/** Older versions know no other place. */
+/** The fallback. It is always searched, since older versions put every ring here. */
 const IN_MEMORY = '/dev/shm'
 
 /** Where a ring goes without `ringDirectory`, the best first. */
@@ -18,7 +19,10 @@ export function defaultRingDirectories(mounts: readonly Mount[]): [string, strin
   return isPassing ? [IN_MEMORY, ON_DISK] : [ON_DISK, IN_MEMORY]
 }
 
-/** A ring in a default directory is found even if `ringDirectory` is given. */
+/**
+ * How a block device's rings are made, found and removed. A ring in a default directory is found
+ * even if `ringDirectory` is given.
+ */
 export async function deviceRings(
   location: string,
   ringDirectory: string | undefined,
@@ -41,13 +45,17 @@ export async function deviceRings(
       }
     },
     async removeRing(logName) {
-      // In a shared directory, the file may be another user's. No later log has its name.
+      // This can fail in a shared directory, where the file may be another user's. That does no
+      // harm, since no later log has the same name.
       for (const path of pathsOf(logName)) await unlink(path).catch(() => {})
     },
   }
 }
 
-/** It is never created: a volume that is not mounted must not pass for one without a ring. */
+/**
+ * Throws unless the directory exists. It is never created: if its volume were not mounted, the
+ * store would find no ring there, and would drop the unsynced writes without a word.
+ */
 export async function checkRingDirectory(directory: string): Promise<void> {
   await access(`${directory}/.`, constants.X_OK).catch(() => {
     throw badOption('ringDirectory', 'an existing directory that this user can enter', directory)

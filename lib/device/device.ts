@@ -23,7 +23,10 @@ export interface EmulatorOptions {
   maxActiveZones?: number | undefined
 }
 
-/** What stands between a store and a device. All but `member` are for tests and benchmarks. */
+/**
+ * Layers that a device's I/O passes through. `member` is the store's share of an IoGovernor. The
+ * others are for tests and benchmarks: a modelled cloud volume, and injected faults.
+ */
 export interface Wrappers {
   readonly member?: NativeMember | undefined
   readonly volume?: NativeVolume | undefined
@@ -31,7 +34,7 @@ export interface Wrappers {
   onOpen?(native: NativeDevice): void
 }
 
-/** The key, in the options of a store or a tier, of its wrappers. It is not public. */
+/** Tests and benchmarks pass `Wrappers` under this key, in the options of a store or a tier. */
 export const WRAPPERS: unique symbol = Symbol('wrappers')
 
 /** An open, locked device of either kind. */
@@ -51,8 +54,9 @@ export interface Device {
   /** Whether an emulator holds the ring of any log. False for a kernel device. */
   hasRing(): Promise<boolean>
   /**
-   * Has later reads of these zones show what the disk holds. A failed sync leaves pages in the cache
-   * that count as written and are not. Does nothing unless this is a writable emulator.
+   * Drops these zones from the page cache, so that later reads show what the disk holds. A failed
+   * sync leaves pages there that count as written and are not. Does nothing unless this is a
+   * writable emulator.
    */
   dropCache(zones: readonly number[]): Promise<void>
   /**

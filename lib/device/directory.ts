@@ -4,7 +4,7 @@ import type { NativeDevice } from '../addon.js'
 import { unlessMissing } from './location.js'
 import { withSpareDescriptor } from './native-device.js'
 
-/** A directory to look into. */
+/** Read access to a directory, either by its path or through the descriptor of an open emulator. */
 export interface Directory {
   /** For messages. */
   readonly path: string

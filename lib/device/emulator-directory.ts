@@ -86,7 +86,7 @@ async function examine(directory: Directory): Promise<Contents> {
 
   const all = await directory.list()
   const names = all.filter((name) => name !== LOCK_FILE && !HARMLESS_FILES.includes(name))
-  // Ours is empty unless there is a store. One that is not must not be taken over.
+  // Our lock file is empty unless there is a store. One with contents is another program's.
   if (names.length === 0 && !(await directory.read(LOCK_FILE, 1))?.length)
     return { kind: 'nothing' }
 

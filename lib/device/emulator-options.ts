@@ -62,9 +62,12 @@ export function checkEmulatorOptions(value: unknown): EmulatorOptions {
   return options
 }
 
-/** The device that checked options describe. Where one of a pair is given, the other follows it. */
+/**
+ * The device that checked options describe. A zone's size and capacity default to each other, and
+ * so do the limits on open and active zones.
+ */
 export function emulatorGeometry(options: EmulatorOptions, freeDisk = Infinity): Geometry {
-  // A few zones are held back, which on a small disk must be small ones.
+  // A store holds a few zones in reserve, so a small disk needs small zones.
   const fitting = clamp(2 ** Math.floor(Math.log2(freeDisk / 96)), 256 * KiB, DEFAULT_ZONE_SIZE)
   const usual = options.zones === undefined ? fitting : DEFAULT_ZONE_SIZE
   const zoneSize = options.zoneSize ?? options.zoneCapacity ?? usual

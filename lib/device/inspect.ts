@@ -14,7 +14,7 @@ export interface RawZones {
   /** Where `zones` came from. */
   readonly source: 'libzbd' | 'ioctl' | 'emulator'
   readonly geometry: Geometry
-  /** In order. A growable emulator's end at the last one written. */
+  /** In order. For a growable emulator, the list ends at the last zone that was written. */
   readonly zones: ZoneReport[]
 }
 
@@ -30,7 +30,7 @@ export async function reportRawZones(path: string, { useLibzbd = true } = {}): P
   }
 }
 
-/** As `reportRawZones`, for one who wants to read the device too. */
+/** Lets `use` read a block device. Like `reportRawZones`, it takes no lock and changes nothing. */
 export function inspectKernelDevice<T>(
   path: string,
   use: (device: Device) => Promise<T>,
@@ -43,7 +43,8 @@ async function inspectKernel(
   path: string,
   useLibzbd: boolean,
 ): Promise<RawZones> {
-  // Ours opens first either way: it can say why a device will not open, and libzbd cannot.
+  // The addon opens it even if libzbd will report, since only the addon can say why it will not
+  // open.
   const geometry = { ...(await native.openKernel(path, Access.inspect)), growable: false }
   const libzbd = useLibzbd ? Libzbd.load() : undefined
   return libzbd

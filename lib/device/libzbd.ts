@@ -43,7 +43,10 @@ interface OpenDevice {
   readonly zoneSize: number
 }
 
-/** Each call opens the device, works off the event loop, and closes it. */
+/**
+ * Owns the loaded library, of which a process has one. It keeps no device open between calls: each
+ * opens the device, works off the event loop, and closes it.
+ */
 export class Libzbd {
   static #loaded: Libzbd | undefined
   readonly #library: Library

@@ -29,7 +29,10 @@ export function withNative<T>(use: (native: NativeDevice) => Promise<T>): Promis
   })
 }
 
-/** Calls `open` once more if it found no descriptor free, and the stores could give some up. */
+/**
+ * Calls `open`. If the process is out of file descriptors, it has the stores close some of their
+ * cached zone files, and tries once more.
+ */
 export async function withSpareDescriptor<T>(open: () => Promise<T>): Promise<T> {
   try {
     return await open()

@@ -6,7 +6,10 @@ import { badOption } from '../errors.js'
 import type { ExpiryOptions, WriteOptions } from './options.js'
 import { durabilityOf, expiryOf } from './write-options.js'
 
-/** Packs each operation as it is added, which also copies it. */
+/**
+ * Owns the packed operations of one chained batch. Each is packed, and so copied, as it is added:
+ * what the caller does with its buffers afterwards has no effect.
+ */
 export class ZoneChainedBatch<Database, K, V> extends AbstractChainedBatch<Database, K, V> {
   readonly #engine: Engine
   #batch = new PackedBatch()

@@ -16,7 +16,10 @@ import { checkTtl } from './write-options.js'
 
 const MAX_TIERS = 7
 
-/** Options added since the first release stay out: a word near one may be in use by a plugin. */
+/**
+ * The options whose misspellings are refused. Those added since the first release stay out, since a
+ * program may already pass a similar word to a plugin.
+ */
 const NAMES = [
   ...['cacheSize', 'writeBufferSize', 'maxFileSize', 'blockSize', 'blockRestartInterval'],
   ...['compression', 'emulator', 'maxOpenFiles', 'compaction', 'placement', 'cleaning'],
@@ -121,7 +124,7 @@ function checkQuota({ quota, governor }: OpenOptions): Quota {
 /** Level passes unknown options on to hooks and plugins, so only a near miss of ours is an error. */
 function refuseMisspellings(options: object): void {
   for (const given of Object.keys(options)) {
-    // Too many words are near a short one.
+    // A short word is too likely to be near one of ours by chance.
     const meant =
       NAMES.includes(given) || given.length < 4
         ? undefined

@@ -7,7 +7,10 @@ import { isWatched } from './watchers.js'
 export type AnyLevel = AbstractLevel<unknown, unknown, unknown>
 export type Fields = Record<string, unknown>
 
-/** Gives the copy once the database is open, by when hooks and listeners may have been added. */
+/**
+ * Returns the copy. It is called once the database is open, since the form of the copy depends on
+ * hooks and listeners, which may be added until then.
+ */
 export type Copy<T> = () => T
 
 type Role = 'keyEncoding' | 'valueEncoding'
@@ -30,7 +33,7 @@ export function copyOpenOptions<T>(options: T): T {
   return copy as T
 }
 
-/** The keys of a read, and the options to read them with. */
+/** Copies the keys of a read, and the options to read them with. */
 export function copyKeys(db: AnyLevel, keys: unknown[], given: unknown): Copy<[unknown[], Fields]> {
   const options = copyOptions(given)
   const all = [...keys]
@@ -42,7 +45,7 @@ export function copyKeys(db: AnyLevel, keys: unknown[], given: unknown): Copy<[u
   }
 }
 
-/** An operation of a batch. `options` are those of the whole batch. */
+/** Copies one operation of a batch. `options` are those of the whole batch. */
 export function copyOperation(db: AnyLevel, given: unknown, options: Fields): Copy<Fields> {
   const operation = copyOptions(given)
   const whole = { ...options, ...operation }
@@ -62,7 +65,7 @@ export function copyOperation(db: AnyLevel, given: unknown, options: Fields): Co
   }
 }
 
-/** The options of a `clear`. */
+/** Copies the options of a `clear`, with their bounds. */
 export function copyRange(db: AnyLevel, given: unknown): Copy<Fields> {
   const options = copyOptions(given)
   const names = BOUNDS.filter((name) => name in options)
@@ -75,7 +78,7 @@ export function copyRange(db: AnyLevel, given: unknown): Copy<Fields> {
   }
 }
 
-/** Those bounds of an iterator whose encoded form may share memory with the caller. */
+/** Encodes and copies those bounds of an iterator that the caller could still change. */
 export function encodeBounds(db: AnyLevel, options: Fields): Record<string, Data> {
   const codec = codecOf(db, 'keyEncoding', options)
   const names = BOUNDS.filter((name) => isMutable(options[name]))
@@ -83,8 +86,10 @@ export function encodeBounds(db: AnyLevel, options: Fields): Record<string, Data
 }
 
 /**
- * The copy is encoded data, with an `encoding` option that leaves it as it is. If someone will look at
- * it (`isSeen`), it is in the form that the caller gave wherever that stores the same bytes.
+ * Copies keys or values by encoding them. The result is normally the encoded data, with an
+ * `encoding` option that stores it unchanged. If a hook, listener or subclass will see it
+ * (`isSeen`), it is in the caller's own form instead, provided that this still encodes to the same
+ * bytes.
  */
 function copyData(
   db: AnyLevel,

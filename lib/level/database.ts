@@ -33,7 +33,10 @@ interface EncodedReadOptions extends ReadOptions {
 export type EncodedOperation =
   ({ type: 'put'; key: Data; value: Data } & ExpiryOptions) | { type: 'del'; key: Data }
 
-/** In a batch's options, what takes the packed batch in place of the writer. */
+/**
+ * A transaction puts a function under this key in a batch's options. The packed batch then goes to
+ * that function, which checks for conflicts, instead of straight to the writer.
+ */
 export const COMMIT: unique symbol = Symbol('commit')
 
 export interface BatchOptions extends WriteOptions, ExpiryOptions {
@@ -51,10 +54,15 @@ const MANIFEST = {
   signals: { iterators: true },
 }
 
-/** A write copies its batch within the call, so one serves every store of the thread. */
+/**
+ * The engine copies a batch before a write returns, so all stores of a thread can reuse this one.
+ */
 let spareBatch: PackedBatch | undefined = new PackedBatch()
 
-/** An encoding may itself write, so the batch is away while it is in use. */
+/**
+ * Lends the spare batch until `returnBatch`. A user's encoding may itself write to a store
+ * meanwhile, and that write gets a new batch.
+ */
 export function takeBatch(): PackedBatch {
   const batch = spareBatch ?? new PackedBatch()
   spareBatch = undefined
@@ -67,8 +75,10 @@ export function returnBatch(batch: PackedBatch): void {
 }
 
 /**
- * `usualTtl` is the store's. abstract-level gives each operation its batch's `ttl`, but lets an own
- * `ttl: undefined` undo that, so `batchTtl` is for those. What a hook has added has no such field.
+ * Adds `operations` to `batch`. `usualTtl` is the store's default, and `batchTtl` the batch's
+ * option. abstract-level copies the batch's `ttl` into each operation, unless that has
+ * `ttl: undefined`, so such an operation gets `batchTtl` here. One that a hook added has no `ttl`
+ * field, and gets `usualTtl`.
  */
 export function pack(
   batch: PackedBatch,
@@ -85,13 +95,17 @@ export function pack(
   }
 }
 
+/**
+ * Owns the engine from each opening to its closing, and turns abstract-level's private methods into
+ * calls on it. New calls reach the engine only while the status is 'open'.
+ */
 export class Database<K, V> extends DeferringLevel<string | Buffer | Uint8Array, K, V> {
   /** A directory, or a zoned block device. */
   readonly location: string
   #engine: Engine | undefined
-  /** Since the last call of open(). */
+  /** Whether close() has been called since the last open(). */
   #closeWasCalled = false
-  /** Of the last closing. */
+  /** Why the last closing failed, if it did. */
   #closeFailure: { error: unknown } | undefined
 
   constructor(location: string, options?: DatabaseOptions<K, V>) {
@@ -123,7 +137,8 @@ export class Database<K, V> extends DeferringLevel<string | Buffer | Uint8Array,
   override close(): Promise<void> {
     const isFirst = !this.#closeWasCalled
     this.#closeWasCalled = true
-    // The first hears through `emit`: a wrapped promise would settle after the next open() has begun.
+    // The first caller learns of a failure through the throw in `emit`. Wrapping its promise, as
+    // for later callers, would make it settle only after a queued open() has begun.
     if (isFirst) return super.close()
     const earlier = this.#closeFailure
     return super.close().then(() => {
@@ -270,12 +285,14 @@ export class Database<K, V> extends DeferringLevel<string | Buffer | Uint8Array,
 }
 
 /**
- * @internal The private methods as they are here. A subclass or a test may have put its own in their
- * place, and then no call may go round them.
+ * @internal Our own private methods, to compare an instance's with. If a subclass or a test has
+ * replaced one, no fast path may bypass it.
  */
 export const OWN: Database<unknown, unknown> = Database.prototype
 
-/** These make keys and values of what `_iterator` gives. */
+/**
+ * abstract-level's `_keys` and `_values`, which go through `_iterator` and so honour an override.
+ */
 const INHERITED = AbstractLevel.prototype as unknown as Record<
   '_keys' | '_values',
   (options: object) => unknown

@@ -38,11 +38,16 @@ declare class UntypedLevel {
 }
 
 /**
- * An iterator that was made while opening asks for the real one with its own options, by then encoded.
- * This one carries the copies of the bounds there. abstract-level would drop a symbol.
+ * An iterator that is made while opening calls `iterator()` again once the database is open, with
+ * the options that it kept. This extra option carries the copied bounds to that call. It is a
+ * string, since abstract-level would drop a symbol.
  */
 const COPIED_BOUNDS = 'zone-level:bounds'
 
+/**
+ * Makes a subclass of a database or sublevel class. It keeps no state of the store, and ensures
+ * that a call made while opening acts on its arguments as they were at the call.
+ */
 function copyingDeferredCalls<Class>(base: Class): Class {
   const Base = base as typeof UntypedLevel
   const inherited: Untyped = Base.prototype as never

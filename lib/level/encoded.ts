@@ -33,8 +33,9 @@ export function encodeCopy(codec: Codec, given: unknown): Data {
 }
 
 /**
- * Something that `codec` encodes as `encoded`, as it once did `given`: that itself if it is unchanged,
- * or else the decoded form. Undefined if neither will do, since decoding need not undo encoding.
+ * A value to show hooks and listeners in place of `given`, which once encoded as `encoded` and may
+ * have been changed since. That is `given` itself if it still encodes so, or else `encoded`
+ * decoded. Undefined if neither will do, since decoding need not undo encoding.
  */
 export function standInFor(given: unknown, encoded: Data, codec: Codec): unknown {
   if (!isMutable(given)) return given

@@ -1,5 +1,4 @@
-// The commonest calls, without the copies of options and the promises that abstract-level makes on
-// the way. Whatever is out of the ordinary, a mistake included, goes the long way.
+// The commonest calls, without the copies of options and the promises that abstract-level makes.
 import type { ReadOptions } from '../engine/read/reader.js'
 import { type BatchOptions, COMMIT, Database, OWN, returnBatch, takeBatch } from './database.js'
 import { type Codec, decode, isNil } from './encoded.js'
@@ -22,6 +21,11 @@ interface Operation extends Options {
 const NO_OPTIONS: Options = Object.freeze({})
 const DONE = Promise.resolve()
 
+/**
+ * Sends plain gets, puts and batches straight to the engine, with the default encodings that it
+ * keeps at hand. A caller must not be able to tell: a call that involves another encoding, a
+ * sublevel, a hook, a listener, an override or a bad argument goes through abstract-level.
+ */
 export class FastPathDatabase<K, V> extends Database<K, V> {
   readonly #keys: Codec
   readonly #values: Codec
@@ -110,6 +114,7 @@ export class FastPathDatabase<K, V> extends Database<K, V> {
     )
   }
 
+  /** Whether a write with these options may bypass abstract-level. */
   #isPlain(options: Options | undefined): boolean {
     if (!this.#takesKeys || isWatched(this)) return false
     if (this._put !== OWN._put || this._batch !== OWN._batch) return false

@@ -7,11 +7,16 @@ import { type EncodedIteratorOptions, Pager, type Parts } from './pager.js'
 type Base = new (db: object, options: object) => { readonly count: number; readonly limit: number }
 type Iterator = new (db: object, engine: Engine, options: EncodedIteratorOptions) => object
 
+/**
+ * Makes the class for entries, keys or values. `parts` says what to read, or is undefined if the
+ * options do. `takerFor` gives the function that makes an item of a page's current entry.
+ */
 function defineIterator<Item>(
   base: Base,
   parts: Parts | undefined,
   takerFor: (options: EncodedIteratorOptions) => (page: Page) => Item,
 ): Iterator {
+  /** Owns one pager, which has all the state, and closes it when it is closed itself. */
   return class ZoneIterator extends base {
     readonly #pager: Pager<Item>
 

@@ -9,7 +9,7 @@ import type { AdditionalIteratorOptions } from './options.js'
 import { type EncodedRange, rangeOf } from './range.js'
 import { ZoneSnapshot } from './snapshot.js'
 
-/** What of each entry is wanted. */
+/** Whether to read each entry's key, its value or both. */
 export interface Parts {
   keys?: boolean
   values?: boolean
@@ -26,7 +26,11 @@ const FIRST_READ_AHEAD = 4
 const MAX_PAGE_ENTRIES = 1000
 const PAGE_BYTES = 64 * KiB
 
-/** What the three kinds of iterator share. `take` makes an item of a page's current entry. */
+/**
+ * Hands out a scan's entries from pages that it reads ahead. It owns the scan, the current page
+ * and, unless the caller gave one, the snapshot, so all entries are of one moment. `take` makes an
+ * item of a page's current entry.
+ */
 export class Pager<Item> {
   readonly #engine: Engine
   readonly #scan: Scan

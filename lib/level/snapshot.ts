@@ -6,7 +6,11 @@ import { StoreError } from '../errors.js'
 /** abstract-level's types leave out this constructor. */
 const Base = AbstractSnapshot as new (options: object) => AbstractSnapshot
 
-/** As a `snapshot` option, it takes a transaction's read through the private methods of a subclass. */
+/**
+ * Wraps a transaction's snapshot as a `snapshot` option, so that a read through a subclass's
+ * private methods still counts as the transaction's. It owns nothing: the transaction releases the
+ * snapshot.
+ */
 export class TransactionSnapshot {
   readonly snapshot: Snapshot
 
@@ -14,11 +18,15 @@ export class TransactionSnapshot {
     this.snapshot = snapshot
   }
 
-  // abstract-level calls these around each read. This one lasts as long as its transaction.
+  // abstract-level calls these around each read. There is nothing to count.
   ref(): void {}
   unref(): void {}
 }
 
+/**
+ * What `db.snapshot()` returns. It holds one snapshot of the engine until it is closed, and is
+ * valid only for the opening that made it.
+ */
 export class ZoneSnapshot extends Base {
   readonly #engine: Engine
   readonly #snapshot: Snapshot

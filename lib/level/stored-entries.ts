@@ -32,7 +32,10 @@ export function scannedEntries(scan: Scan, pageEntries: number): StoredEntries {
   }
 }
 
-/** By way of a subclass's own iterator. The snapshot in `options` learns what that reads. */
+/**
+ * Reads through `db.iterator()`, for a subclass that overrides `_iterator`. The snapshot in
+ * `options` records the range as read by the transaction.
+ */
 export function iteratedEntries(
   db: AbstractLevel<string | Buffer | Uint8Array, unknown, unknown>,
   { lower, upper }: KeyRange,

@@ -12,20 +12,27 @@ type Entry = readonly [key: Key, value: Data | undefined]
 const { keyEncoding: KEY_ENCODING, valueEncoding: VALUE_ENCODING } =
   AbstractIterator as unknown as Record<string, symbol>
 
-/** Lays a transaction's writes over its snapshot. Only as much as it has given out counts as read. */
+/**
+ * Merges a transaction's own writes, as they were when it was made, over the entries of its
+ * snapshot. It owns the scan of those entries. It records as read exactly the keys that it has
+ * passed, so a write beyond them is no conflict.
+ */
 export class TransactionIterator extends AbstractIterator<unknown, unknown, unknown> {
   readonly #scope: Scope
   readonly #reads: ReadSet
   readonly #prefix: string
   readonly #range: KeyRange
   readonly #reverse: boolean
-  /** In the order of travel. */
+  /** The transaction's writes within the range, in the order of iteration. */
   readonly #writes: Entry[]
   readonly #entries: StoredEntries
   #nextWrite = 0
   #stored: StoredEntry | undefined
-  /** What it will cover since the last seek, and where the part that it has stands in the reads. */
+  /**
+   * The range from the last seek, or the start, to the end. Undefined after a seek out of range.
+   */
   #leg: KeyRange | undefined
+  /** The index in `#reads.ranges` of the part of `#leg` that has been passed. */
   #readAt: number | undefined
 
   constructor(

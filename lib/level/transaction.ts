@@ -93,7 +93,11 @@ export type Options = {
 /** The private method of the database that a read stands for. */
 type ReadMethod = '_get' | '_getMany' | '_has'
 
-/** Keeps its writes to itself until the commit, and tells the attempt what it reads. */
+/**
+ * One run of a transaction's callback. It owns that run's writes and iterators. No write reaches
+ * the store before the commit, and every read of the store is recorded in the attempt, which checks
+ * them for conflicts.
+ */
 export class OpenTransaction {
   readonly #root: Root
   readonly #engine: Engine
@@ -120,7 +124,8 @@ export class OpenTransaction {
     try {
       const result = await callback(transaction as never)
       transaction.#end()
-      // With no writes, it took place at its snapshot.
+      // A transaction that only reads takes effect at its snapshot, so no write can conflict with
+      // it.
       if (transaction.#writes.size === 0) attempt.checkExpiry()
       const committing = transaction.#writes.size > 0 && transaction.#commit(durability)
       if (committing) await committing
@@ -274,7 +279,7 @@ function encodeKey({ db, keys }: Scope, key: unknown): Data {
   return prefixed
 }
 
-/** As hooks and listeners expect it: as if it had been given to `batch`. */
+/** A write in the form that hooks and listeners expect: as if it had been given to `batch`. */
 function asOperation(write: Write): object {
   const { db, keys, values } = write.scope
   const { prefix = '' } = db as { prefix?: string }

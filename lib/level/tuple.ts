@@ -36,7 +36,10 @@ const Tag = {
   string: 8,
   bytes: 9,
 }
-/** Follows a zero byte that is data, where alone it would be the end. It is above every tag. */
+/**
+ * A zero byte ends a string or bytes, so a zero within them is followed by this byte. It is greater
+ * than every tag, which keeps the order.
+ */
 const ESCAPE = 0xff
 /** A part that sorts after all others. */
 const BEYOND = Object.freeze({}) as unknown as TuplePart
@@ -83,7 +86,9 @@ function encodePart(part: unknown, index: number): Buffer {
   )
 }
 
-/** With the sign bit turned, and all others too if it was set, a double's bytes are in order. */
+/**
+ * A double's bytes sort in order once its sign bit is flipped, or all its bits if it is negative.
+ */
 function encodeNumber(tag: number, value: number): Buffer {
   const bytes = Buffer.allocUnsafe(9)
   // Adding 0 turns -0 into 0, which it equals.
@@ -94,7 +99,9 @@ function encodeNumber(tag: number, value: number): Buffer {
   return bytes
 }
 
-/** Its length, then its magnitude. */
+/**
+ * The tag, a 2-byte length, then the magnitude. The last two are inverted for a negative number.
+ */
 function encodeBigint(value: bigint): Buffer {
   const hex = (value < 0n ? -value : value).toString(16)
   const size = Math.ceil(hex.length / 2)

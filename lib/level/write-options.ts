@@ -15,7 +15,10 @@ export function checkTtl(ttl: unknown): number | undefined {
   throw badOption('ttl', 'a number of milliseconds above 0, or Infinity', ttl)
 }
 
-/** In milliseconds since 1970; Infinity for never. */
+/**
+ * When an entry put now expires, in milliseconds since 1970, or Infinity. `usual` is the default
+ * ttl.
+ */
 export function expiryOf(given: unknown, usual: number): number {
   const ttl = checkTtl(given) ?? usual
   return ttl === Infinity ? ttl : Math.min(now() + Math.ceil(ttl), Number.MAX_SAFE_INTEGER)

@@ -16,7 +16,7 @@ export function endsAfter({ upper }: KeyRange, key: Key): boolean {
   return upper === undefined || key < upper
 }
 
-/** Both are included. */
+/** A key range that includes both its ends. */
 export interface Bounds {
   smallest: Key
   largest: Key

@@ -133,7 +133,7 @@ export function editTree(tree: Tree, edit: TreeEdit): Tree {
   return freezeTree(levels, edit.clock)
 }
 
-// All is frozen, since users' policies get to see it.
+// Every part of a tree is frozen, since users' policies get to see it.
 
 /** A run may have many thousands of tables, so only the stretch that is touched is looked at. */
 function editRun(run: Run, { added, removed }: RunEdit): Run {

@@ -34,12 +34,12 @@ export function roomIn(zone: Zone): number {
   return zone.capacity - zone.written
 }
 
-/** What cleaning the zone would win. */
+/** Bytes of tables that nothing needs any more, which cleaning the zone would free. */
 export function deadBytesIn(zone: Zone): number {
   return zone.use === 'tables' ? zone.written - zone.liveBytes - zone.pendingBytes : 0
 }
 
-/** Whether nothing in it is needed, or on its way. */
+/** Whether the zone has no live or pending bytes of tables. */
 export function isDead({ liveBytes, pendingBytes }: Zone): boolean {
   return liveBytes + pendingBytes === 0
 }

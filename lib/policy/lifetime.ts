@@ -8,11 +8,12 @@ import type { LifetimeContext } from './lifetime-context.js'
 const FLUSHES_PER_CYCLE = 4
 
 export interface Prediction {
-  /** From now. Infinity if nothing is known. */
+  /** Ticks from now until the table dies. Infinity if nothing is known. */
   readonly ticks: number
   /**
-   * The paper's cases 1, 2A, 2B and 3: its level picks it; a table that is yet to come takes it
-   * along; one that is above it now does; or it is moved down and dies there.
+   * How it will die, as the paper's cases 1, 2A, 2B and 3. `picked`: its own level's compaction
+   * picks it. `taken later`: a table that does not exist yet is merged into it from above.
+   * `taken soon`: a table that is above it now is. `moved`: it moves down unmerged, and dies there.
    */
   readonly cause: 'picked' | 'taken later' | 'taken soon' | 'moved'
 }
@@ -22,7 +23,7 @@ export function depthOf(level: number, { levels }: Tree): number {
   return level === 0 ? 0 : 1 + levels.slice(1, level).filter(({ runs }) => runs.length > 0).length
 }
 
-/** From one compaction of a level to its next. */
+/** The ticks from one compaction of a level to its next. */
 export function cycleOf(tree: Tree): number {
   return FLUSHES_PER_CYCLE + depthOf(tree.levels.length - 1, tree)
 }

@@ -4,8 +4,9 @@ import { greedy } from './greedy.js'
 import type { CleaningPolicy } from './policy.js'
 
 /**
- * As `greedy`, but a table that its level is going to pick anyway is compacted now instead of copied.
- * One that has already outlived its like is unpredictable, and is copied.
+ * As `greedy`, but a table that its level is going to pick anyway is compacted now instead of
+ * copied. If it would by then be older than its level's usual lifetime, the prediction is not
+ * trusted, and it is copied.
  */
 export const compensated: CleaningPolicy = {
   pickVictim: greedy.pickVictim,

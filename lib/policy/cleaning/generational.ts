@@ -8,7 +8,10 @@ const [HOT, COLD, SURVIVED_TWICE] = [1, 2, 3]
 const SEGMENTS = 4
 const COLD_SEGMENT_SHARE = 0.8
 
-/** Keeps survivors apart from new data, and from each other by how they have aged. */
+/**
+ * Keeps the tables that cleaning copies apart from new data, in three generations: hot ones, whose
+ * neighbours have mostly died; cold ones, whose neighbours live; and those that were copied before.
+ */
 export const generational: CleaningPolicy = {
   pickVictim: greedy.pickVictim,
   generationOf(table, victim) {
@@ -18,7 +21,10 @@ export const generational: CleaningPolicy = {
   readsInOnePass: ({ liveBytes, written }) => liveBytes > written / 2,
 }
 
-/** Data of like age lies together, so a segment in which little has died is cold. */
+/**
+ * The live share of the quarter of the zone in which the table starts. Data of like age lies
+ * together, so where little has died, the rest is likely to live on.
+ */
 function liveShareAround(table: Table, { id, capacity, tables }: Zone): number {
   const size = capacity / SEGMENTS
   const start =

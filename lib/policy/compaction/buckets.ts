@@ -28,12 +28,17 @@ export function boundsOf({ levels }: Tree): Key[] {
   return [...new Set(bounds)].filter(Boolean).sort()
 }
 
-/** What stalls writers and slows reads, in place of the number of runs. */
+/**
+ * The most runs that any bucket has. With buckets, it takes the place of level 0's number of runs.
+ */
 export function deepestBucket(tree: Tree): number {
   return Math.max(...bucketsOf(tree).map(({ depth }) => depth))
 }
 
-/** The deepest bucket, and of those the cheapest. `count` is how many buckets there should be. */
+/**
+ * Compacts the bucket with the most runs, and of those the cheapest. `count` is how many buckets
+ * there should be.
+ */
 export function compactBucket(tree: Tree, outputLevel: number, count: number): Compaction {
   const buckets = bucketsOf(tree)
   const lower = (tree.levels[outputLevel] as Level).runs[0]
@@ -68,7 +73,10 @@ function within(run: Run | undefined, { lower, upper }: Pick<Bucket, 'lower' | '
   return run ? overlapping(run, lower, upper).filter(({ smallest }) => smallest !== upper) : []
 }
 
-/** Splits the bucket that is being emptied if it is hot. Merges it, and any that are empty, if cold. */
+/**
+ * The new bounds between buckets. `emptied` is split if it takes far more than its share of the
+ * writes. It, and any empty bucket, is joined to a neighbour if it takes far less.
+ */
 function rebalance(tree: Tree, buckets: readonly Bucket[], emptied: Bucket, count: number): Key[] {
   const rates = buckets.map((bucket) => rateOf(tree, bucket))
   const known = rates.filter((rate) => rate !== undefined)
@@ -90,7 +98,10 @@ function rebalance(tree: Tree, buckets: readonly Bucket[], emptied: Bucket, coun
   return [...bounds].sort()
 }
 
-/** Bytes a flush. Unknown for a bucket that was emptied since the oldest flush that is left. */
+/**
+ * The bytes that a flush adds to the bucket. Undefined if the bucket is empty only because it was
+ * compacted after the oldest run of level 0 was flushed.
+ */
 function rateOf(tree: Tree, bucket: Bucket): number | undefined {
   const flushes = bucket.tables.findLastIndex(({ length }) => length > 0) + 1
   if (flushes > 0) return bytesOf(bucket.tables.flat()) / flushes
@@ -117,7 +128,10 @@ function quantiles(tables: readonly Table[], parts: number): Key[] {
   )
 }
 
-/** Takes the keys to be spread evenly. */
+/**
+ * Estimates the key that lies `share` of the way through a table, as if its keys were spread
+ * evenly.
+ */
 function keyWithin({ smallest, largest }: Table, share: number): Key {
   let shared = 0
   while (shared < smallest.length && smallest[shared] === largest[shared]) shared++

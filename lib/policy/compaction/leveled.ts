@@ -120,7 +120,7 @@ export function levelTargets(
   return targets
 }
 
-/** For a level below level 0. It is due at 1. */
+/** How urgently a level below level 0 needs compaction. It is due at 1. */
 export function scoreOf({ runs, bytes }: Level, index: number, targets: readonly number[]): number {
   if (runs.length > 1) return runs.length
   if (runs.length === 0 || index === LAST_LEVEL) return 0
@@ -143,7 +143,7 @@ export function compactLevel(
 ): Compaction {
   const level = context.tree.levels[index] as Level
   const { runs: lower, cursor } = context.tree.levels[outputLevel] as Level
-  // Another policy left it tiered.
+  // The level has several runs from an opening with another policy. Merge them into one first.
   if (level.runs.length > 1) return { tables: tablesOf(level.runs), outputLevel: index }
   const table = minBy((level.runs[0] as Run).tables, PRIORITIES[priority](level, lower[0])) as Table
   const compaction = takeDown([table], outputLevel, context)
@@ -185,7 +185,10 @@ export function overlapBytes({ smallest, largest }: NewTable, run: Run | undefin
   return run ? bytesOf(overlapping(run, smallest, largest)) : 0
 }
 
-/** Deletes are small, but free much. Those in excess of the puts count as two entries each. */
+/**
+ * A table's size, raised for its deletes, which are small but free much. Each delete in excess of
+ * the puts adds the size of two average entries.
+ */
 function compensatedSize({ size, entries, deletes }: NewTable): number {
   const excess = Math.max(0, 2 * deletes - entries)
   return size * (1 + (2 * excess) / Math.max(entries, 1))

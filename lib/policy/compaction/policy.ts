@@ -76,7 +76,7 @@ export function debtOf(policy: CompactionPolicy, context: CompactionContext): nu
     : ((context.tree.levels[0] as Level).runs.length - 8) / 12
 }
 
-/** As `policy`, but for what it picks. */
+/** A policy that answers as `policy` does, except that it uses this `pick`. */
 export function withPick(
   policy: CompactionPolicy,
   pick: CompactionPolicy['pick'],
@@ -94,7 +94,10 @@ export function areFree(from: number, to: number, { tree, busy }: CompactionCont
   return tree.levels.slice(from, to + 1).every(({ runs }) => runs.every(({ id }) => !busy.has(id)))
 }
 
-/** The first compaction that can be had of those that are due, at a score of 1, the highest first. */
+/**
+ * `scores` has one for each level, which is due at 1 or more. Tries `compact` on the due levels
+ * from the highest score down, and returns the first compaction that it gives.
+ */
 export function mostUrgent(
   scores: readonly number[],
   compact: (index: number) => Compaction | undefined,

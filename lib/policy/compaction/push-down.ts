@@ -19,7 +19,10 @@ export function pushDown(tree: Tree, table: Table): Compaction | undefined {
   )
 }
 
-/** A table that has wasted more in seeks than merging it would cost, or that is dense with deletes. */
+/**
+ * Pushes down a table that is dense with deletes, or that reads have searched in vain so often that
+ * merging it is the cheaper course.
+ */
 export function pickSeekOrDeleteCompaction(context: CompactionContext): Compaction | undefined {
   const { tree, history } = context
   for (const { tables } of runsOf(tree).slice(0, -1)) {

@@ -90,7 +90,10 @@ function cutsByOverlap(lower: Run | undefined): string[] {
     .map(({ smallest }) => smallest)
 }
 
-/** Those that overlap least for their size, until they make up one table. */
+/**
+ * Takes down the tables that overlap least of the next level for their size, about one table's
+ * worth.
+ */
 function takeGoodTables(
   run: Run,
   outputLevel: number,

@@ -23,7 +23,11 @@ import { pickSeekOrDeleteCompaction } from './push-down.js'
 /** Levels above this one are tiered. */
 const FIRST_LEVELED = 3
 const RUNS_PER_TIER = 4
-/** A step costs about half this, since data at the cursor is twice as dense as the level's mean. */
+/**
+ * The least ratio of a leveled level's size to that of the one above. A step rewrites only about
+ * half this many bytes for each that it moves down, since data at the cursor is twice as dense as
+ * the level's mean.
+ */
 const GROWTH = 5
 /** The input of one step of a sweep, in tables. */
 const STEP_TABLES = 16
@@ -43,7 +47,10 @@ export const sweep: CompactionPolicy = {
     return Math.max((Math.max(...scores) - 1.5) / 2.5, crowding(targets, context))
   },
 
-  /** Out of its order, a table would leave a hole in a zone. So only the very next has a turn. */
+  /**
+   * Only the table at the cursor is given a turn. Cleaning may compact a table that has one, and
+   * taking any other out of order would leave a hole in its zone.
+   */
   turnOf({ level, smallest, largest }, context) {
     const cursor = cursorOf(level, context)
     return level >= FIRST_LEVELED && level < LAST_LEVEL && smallest <= cursor && cursor <= largest
@@ -56,14 +63,18 @@ function scoresOf(targets: number[], context: CompactionContext): number[] {
   return context.tree.levels.map((level, index) => scoreOf(level, index, targets, context))
 }
 
-/** Runs that are being merged all leave at once. Counted in full, they would jolt the writers. */
+/**
+ * A tiered level's score for `debt`. Runs that are being merged count half: they all leave at once,
+ * and a sudden fall in the debt would make the write rate jump.
+ */
 function tierBacklog({ runs }: Level, { busy }: CompactionContext): number {
   return runs.reduce((sum, { id }) => sum + (busy.has(id) ? 0.5 : 1), 0) / RUNS_PER_TIER
 }
 
 /**
- * Zones empty by themselves only while there are some to spare. So what levels hold beyond their
- * due may take only a part of the spare room. This slows writers, and never stops them.
+ * A debt for nearly full devices. Zones empty by themselves only while some are spare, so writers
+ * are slowed when data in excess of the levels' targets starts to fill the spare room. It stays
+ * below 1, and so never stops them.
  */
 function crowding(targets: number[], { tree, capacity }: CompactionContext): number {
   let excess = 0
@@ -90,7 +101,7 @@ function levelTargets({ tree, capacity, writeBufferSize }: CompactionContext): n
   return targets
 }
 
-/** A level is due at 1. */
+/** How urgently a level needs compaction. It is due at 1. */
 function scoreOf(
   level: Level,
   index: number,
@@ -115,7 +126,7 @@ function compactLevel(
   const { runs } = context.tree.levels[index] as Level
   if (index < FIRST_LEVELED) return mergeTier(index, targets, context)
   if (!areFree(index, index, context)) return undefined
-  // Another policy left it tiered.
+  // The level has several runs from an opening with another policy. Merge them into one first.
   if (runs.length > 1) return { tables: tablesOf(runs), outputLevel: index }
   const below = nextLeveled(index + 1, targets)
   return areFree(index, below, context) ? sweepStep(runs[0] as Run, below, context) : undefined
@@ -174,8 +185,8 @@ function sweepStep(run: Run, outputLevel: number, context: CompactionContext): C
   const step = { outputLevel, until, cursor: { level: run.level, key: until } }
   if (overlapped.length === 0) return { ...step, tables, mayMove: isWorthMoving(tables, context) }
 
-  // A table that the cursor skipped would outlive the rest of its zone. Many are cold data, though,
-  // which is better left alone.
+  // A lower table that the sweep passes without merging would outlive the rest of its zone, so it
+  // is rewritten too. If there are many, they are cold data, which is better left alone.
   const skipped = beneath(wrapped ? '' : cursorOf(run.level, context), last.largest)
   const takesAlong = bytesOf(skipped) <= 2 * bytesOf(overlapped)
   return {

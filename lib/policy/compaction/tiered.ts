@@ -39,7 +39,10 @@ export function mergeTier(
   return { tables: tablesOf(runs), outputLevel, newRun: outputLevel > index }
 }
 
-/** The newer runs may be all duplicates. They must leave room on the device to merge in. */
+/**
+ * Merges the whole tree when the device gets crowded. The newer runs may be all duplicates of the
+ * oldest, and must not grow until no room is left to merge them in.
+ */
 function mergeAll(context: CompactionContext): Compaction | undefined {
   const { tree, capacity } = context
   const runs = runsOf(tree)

@@ -43,7 +43,10 @@ export function timeWindow(options: TimeWindowOptions = {}): CompactionPolicy {
   }
 }
 
-/** Keys that rise with time let all the past share one run. */
+/**
+ * Moves a run of a past window to the last level. It joins the newest run there if they do not
+ * overlap, so with keys that rise over time, all past windows share one run.
+ */
 function retire(run: Run, { tree, busy }: CompactionContext): Compaction | undefined {
   const [newest] = (tree.levels[LAST_LEVEL] as Level).runs
   if (busy.has(run.id) || (newest && busy.has(newest.id))) return undefined

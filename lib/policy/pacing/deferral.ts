@@ -8,14 +8,20 @@ import {
   withPick,
 } from '../compaction/policy.js'
 
-/** At 1, only level 0 is compacted. At 2, it is only merged within itself. */
+/**
+ * How short of bandwidth a volume is. At 0, compaction runs as usual. At 1, only level 0 is
+ * compacted. At 2, level 0 is only merged within itself.
+ */
 export type Shortage = 0 | 1 | 2
 
-/** Deferral ends here, which is before writers would have to wait. */
+/**
+ * At this debt, compaction is no longer put off. That is well before writers would have to wait.
+ */
 const MAX_DEBT = 0.25
 const MAX_LEVEL0_MEMTABLES = 16
 const RUNS_PER_MERGE = 4
 
+/** Wraps `policy` so that it puts compactions off during a shortage. */
 export function deferring(policy: CompactionPolicy, shortage: () => Shortage): CompactionPolicy {
   return withPick(policy, (context) => {
     const stage = debtOf(policy, context) < MAX_DEBT ? shortage() : 0
@@ -38,7 +44,10 @@ function fromLevel0(policy: CompactionPolicy, context: CompactionContext): Compa
   }
 }
 
-/** The newest runs, but for an old large one that they would only rewrite. */
+/**
+ * Merges the newest small runs of level 0 into one. It stops at a large run, which is costly to
+ * rewrite.
+ */
 function mergeWithin(
   { runs }: Level,
   { busy, writeBufferSize }: CompactionContext,

@@ -1,10 +1,15 @@
+// How writers are slowed when background work falls behind. A debt says how far behind it is: at 0
+// writes run freely, and at 1 they stop.
 import { clamp } from '../../model/units.js'
 
 const MIN_BYTES_PER_MS = 1000
 const MAX_BYTES_PER_MS = 200_000
 const MEMORY_MS = 5000
 
-/** Of late: the bytes that writers gave, and the time that background work took. */
+/**
+ * Decaying sums of the bytes that writers gave, and of the time that background work took. Their
+ * ratio is the write rate that background work can keep up with.
+ */
 export interface Effort {
   readonly bytes: number
   readonly busyMs: number
@@ -29,7 +34,10 @@ export function delayMs(bytes: number, debt: number, effort: Effort): number {
   return (bytes / bytesPerMs) * (bounded / (1 - bounded))
 }
 
-/** While one memtable is being flushed, the debt rises over the second half of the next. */
+/**
+ * The debt from memtables that await a flush. While one is being flushed, it rises from 0 to 1 as
+ * the second half of the next one fills.
+ */
 export function flushDebt(unflushedMemtables: number): number {
   return 2 * (unflushedMemtables - 1.5)
 }
@@ -44,7 +52,10 @@ export function meanDebt(before: number, debt: number, elapsedMs: number): numbe
   return debt === 0 && mean < 0.01 ? 0 : mean
 }
 
-/** Writers follow the mean, so that their rate is steady, until the debt itself nears its limit. */
+/**
+ * The debt to pace writers by: the mean, so that their rate is steady, unless `debt` itself nears
+ * 1.
+ */
 export function steadyDebt(mean: number, debt: number): number {
   return Math.max(Math.min(mean, debt + 0.3, 0.9), debt ** 6)
 }

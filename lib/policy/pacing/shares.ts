@@ -34,12 +34,16 @@ export interface Demand {
   readonly isAwaited: boolean
 }
 
+/**
+ * How the governor admits one class of a store's I/O. Each I/O spends tokens from the volume's
+ * budget.
+ */
 export interface Rule {
-  /** The lowest goes first. */
+  /** Of the I/Os that wait, those with the lowest rank go first. */
   readonly rank: number
-  /** Its time window: it opens only while this share of the tokens is unspent. */
+  /** The class runs only while this share of the tokens is unspent, which saves them for others. */
   readonly floor: number
-  /** After this wait it goes before all, so nothing starves. */
+  /** An I/O that has waited this long goes before all others, so that no class starves. */
   readonly patienceMs: number
   /** The store's own allowance that it counts against: 0 for reads, 1 for background work. */
   readonly bucket?: 0 | 1
@@ -56,12 +60,14 @@ export type Traffic =
   | 'deepCompaction'
   | 'prefetch'
 
+/** How the governor treats one store until the next tick. */
 export interface Terms {
   readonly rules: Record<Traffic, Rule>
   /** Bytes a second for each allowance; 0 for no limit. */
   readonly rates: [number, number]
 }
 
+/** The decision for one tick. `terms` has an entry for each store, in the order of the demands. */
 export interface Verdict {
   readonly terms: Terms[]
   readonly shortage: Shortage
@@ -83,7 +89,8 @@ export function shareOut(demands: readonly Demand[]): Verdict {
   const isShort = total > BUSY && foreground > FOREGROUND_SHORTAGE / 2
   return {
     terms: demands.map((demand) => {
-      // It takes more than all the others together, or four times the mean.
+      // A store floods the volume if it takes more than all the others together, or four times the
+      // mean.
       const { foregroundLoad } = demand
       const floods =
         active > 1 &&
@@ -101,7 +108,7 @@ function termsOf(
   floods: boolean,
   isBusy: boolean,
 ): Terms {
-  // Once writers are being slowed, background work is as good as theirs, and waits less.
+  // With a debt, writers are waiting for background work, so that gets less patience.
   const background = (rank: number, floor: number): Rule => ({
     rank: rank + (floods ? 3 : 0),
     floor,
@@ -111,7 +118,8 @@ function termsOf(
   const foreground = floods
     ? { rank: 1.5, floor: 0.5, patienceMs: 250 }
     : { rank: 0, floor: 0, patienceMs: 1000 }
-  // The allowance binds only where others could use the tokens, and no writer is about to wait.
+  // Background work is held to its allowance only if others could use the tokens, and no writer is
+  // about to wait for it.
   const isBound = isBusy && !isAwaited && debt <= 0
   return {
     rules: {

@@ -21,7 +21,10 @@ export const caza: PlacementPolicy = {
   },
 }
 
-/** A table from above may one day bridge the two. */
+/**
+ * The open zone with the table of the same level that is nearest in key order. A table from above
+ * may one day overlap both, and then they die together.
+ */
 function nearestInLevel({ table, tree, open }: PlacementContext): Zone | undefined {
   const tables = tree.levels[table.level]?.runs[0]?.tables ?? []
   const position = firstReaching(tables, table.smallest)

@@ -6,6 +6,9 @@ import type { PlacementContext, PlacementPolicy } from './policy.js'
 
 const [MEDIUM, EXTREME] = [2, 4]
 
+/**
+ * The table's lifetime class: 2 for the top two levels in use, 3 for the next, and 4 for the rest.
+ */
 export function hintOf({ table, tree }: PlacementContext): number {
   return Math.min(MEDIUM + Math.max(0, depthOf(table.level, tree) - 1), EXTREME)
 }

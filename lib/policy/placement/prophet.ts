@@ -7,9 +7,12 @@ import type { PlacementContext, PlacementPolicy } from './policy.js'
 /** The stream of the zones that only short-lived tables may enter. */
 const SHORT_LIVED = 0
 const SHORT_LIVED_DEPTH = 2
-/** The compaction that writes a table is the first turn of the level above, so this is the next. */
+/**
+ * A table is short-lived if the level above will be merged into it within this many turns. The
+ * compaction that writes the table is the first turn, so 2 means the next one.
+ */
 const SHORT_LIVED_TURNS = 2
-/** For a table of which nothing is known. */
+/** The lifetime in ticks that is assumed for a table of which nothing is known. */
 const LONGEST_LIFE = 2 ** 32
 
 export const prophet: PlacementPolicy = {
@@ -29,7 +32,7 @@ export const prophet: PlacementPolicy = {
     // Rounding keeps the ranges of zones from overlapping.
     const fresh = { newStream: Math.max(1, Math.floor(death / span) * span) }
     if (within || canOpen) return within ?? fresh
-    // In a zone that dies later, it holds up no reset.
+    // Prefer a zone whose tables die later, since this one then does not delay its reset.
     const later = ranged.filter(({ stream }) => stream > death)
     return minBy(later, ({ stream }) => stream) ?? minBy(ranged, ({ stream }) => -stream) ?? fresh
   },

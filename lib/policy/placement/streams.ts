@@ -2,7 +2,10 @@ import { minBy } from '../../model/min-by.js'
 import { LAST_LEVEL, LEVEL_COUNT } from '../../model/tree.js'
 import type { PlacementContext, PlacementPolicy } from './policy.js'
 
-/** What survived cleaning has broken its level's order of deaths, so it is kept apart. */
+/**
+ * The stream of tables that cleaning copies. They are older than the new tables of their level, and
+ * would not die with them.
+ */
 const SURVIVORS = LEVEL_COUNT
 
 /** Gives each level its own zones. Under `sweep` they then empty in the order they were filled. */
@@ -17,7 +20,10 @@ export const streams: PlacementPolicy = {
   },
 }
 
-/** With few zones, the top levels share one: they are small, and all die soon. */
+/**
+ * The table's level, or 0 if too few zones may be open for each level to have its own. The top
+ * levels are the ones to share, since they are small and their tables all die soon.
+ */
 function streamOf({ table, cause, tree, maxOpen }: PlacementContext): number {
   if (cause === 'cleaning') return SURVIVORS
   let apart = 0

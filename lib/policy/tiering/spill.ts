@@ -5,7 +5,7 @@ import type { NewTable, Table } from '../../model/table.js'
 import { LAST_LEVEL } from '../../model/tree.js'
 
 export interface TierState {
-  /** 0 for one that is being drained. */
+  /** Bytes of tables that the tier can hold; 0 if it is being emptied for removal. */
   readonly capacity: number
   readonly liveBytes: number
   tables(): Table[]
@@ -25,14 +25,15 @@ export interface Move {
   readonly to: number
 }
 
-// How full a tier gets. The gaps keep a table from going back and forth, and cleaning cheap.
+// Shares of a tier's capacity. The gaps between them keep a table from moving back and forth, and
+// the room left above them keeps cleaning cheap.
 const PROMOTE_BELOW = 0.5
 const LAST_LEVEL_BELOW = 0.6
 const DEMOTE_ABOVE = 0.7
 const TABLES_PER_MOVE = 8
 
 export const spill = {
-  /** For a table that compaction has made. */
+  /** The tier for a table that compaction has made: the fastest that has room for it. */
   place({ level, size }: NewTable, { tiers, roomiest }: TieringContext): number {
     const limit = level === LAST_LEVEL ? LAST_LEVEL_BELOW : (1 + DEMOTE_ABOVE) / 2
     const fast = tiers.findIndex((tier) => roomIn(tier, limit) >= size)
@@ -49,7 +50,10 @@ export const spill = {
   },
 }
 
-/** The deepest and least read go first. A tier that is being drained may also empty upwards. */
+/**
+ * Moves tables off an overfull tier, the deepest and least read first. They go to a slower tier,
+ * or, from one that is being removed, to a faster one if need be.
+ */
 function demote(from: number, { tiers, history }: TieringContext): Move | undefined {
   const source = tiers[from] as TierState
   const excess = -roomIn(source, DEMOTE_ABOVE)
@@ -66,7 +70,7 @@ function demote(from: number, { tiers, history }: TieringContext): Move | undefi
   return undefined
 }
 
-/** The most read come first, and of those that nobody reads, the highest in the tree. */
+/** Moves tables up to a tier that has room: the most read first, then those highest in the tree. */
 function promote(to: number, { tiers, history }: TieringContext): Move | undefined {
   const room = roomIn(tiers[to] as TierState, PROMOTE_BELOW)
   if (room <= 0) return undefined
