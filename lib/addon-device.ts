@@ -67,7 +67,7 @@ export interface NativeGovernor {
 }
 
 /** One store's share of a `NativeGovernor`. */
-export interface NativeMember {
+export interface NativeTenant {
   /** Sets how its I/Os are admitted, as `Terms` in policy/pacing/shares.ts. Rules go by IoClass. */
   setTerms(
     rules: readonly { rank: number; floor: number; patienceMs: number; bucket?: 0 | 1 }[],

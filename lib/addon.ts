@@ -7,7 +7,7 @@ import type {
   IoClass,
   NativeDevice,
   NativeGovernor,
-  NativeMember,
+  NativeTenant,
   NativeVolume,
   RingFile,
 } from './addon-device.js'
@@ -178,14 +178,14 @@ export interface NativeMerge {
 
 interface Addon {
   Governor: new (cacheSize: number | undefined) => NativeGovernor
-  Member: new (governor: NativeGovernor) => NativeMember
+  Tenant: new (governor: NativeGovernor) => NativeTenant
   Volume: new (
     latencyMs: number,
     iops: number,
     bytesPerSecond: number,
     queueDepth: number,
   ) => NativeVolume
-  Device: new (member?: NativeMember, volume?: NativeVolume, faults?: FaultPlan) => NativeDevice
+  Device: new (tenant?: NativeTenant, volume?: NativeVolume, faults?: FaultPlan) => NativeDevice
   Store: new (device: NativeDevice, cacheSize: number, sequence: number) => NativeStore
   Cursor: new (
     device: NativeDevice,

@@ -1,10 +1,7 @@
 export type { EmulatorOptions } from './device/device.js'
-export type { CopyProgress, CopyResult } from './engine/copy/copy.js'
-export type { FormatOptions } from './engine/format.js'
-export type { IoUse } from './engine/governor/member.js'
-export type { HealthState } from './engine/health.js'
-export type { RepairResult } from './engine/repair/repair.js'
 export type { Stats, ZoneInfo } from './engine/stats.js'
+export type { HealthState } from './engine/write/health.js'
+export type { IoUse } from './governor/tenant.js'
 export type { ZoneLevelBase } from './level/base.js'
 export {
   type GovernorOptions,
@@ -39,6 +36,9 @@ export {
   type RestoreOptions,
   ZoneLevel,
 } from './level/zone-level.js'
+export type { CopyProgress, CopyResult } from './maintenance/copy-store.js'
+export type { FormatOptions } from './maintenance/format.js'
+export type { RepairResult } from './maintenance/repair/repair.js'
 export type { History, TableUse } from './model/history.js'
 export type { Sizes } from './model/sizes.js'
 export type { Extent, Key, NewTable, Table, TableContents } from './model/table.js'

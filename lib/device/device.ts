@@ -1,4 +1,4 @@
-import type { FaultPlan, NativeDevice, NativeMember, NativeVolume, RingFile } from '../addon.js'
+import type { FaultPlan, NativeDevice, NativeTenant, NativeVolume, RingFile } from '../addon.js'
 import type { Geometry, ZoneReport } from '../model/geometry.js'
 
 /** The shape of the emulated zoned device that a directory holds. It is fixed at creation. */
@@ -24,11 +24,11 @@ export interface EmulatorOptions {
 }
 
 /**
- * Layers that a device's I/O passes through. `member` is the store's share of an IoGovernor. The
+ * Layers that a device's I/O passes through. `tenant` is the store's share of an IoGovernor. The
  * others are for tests and benchmarks: a modelled cloud volume, and injected faults.
  */
 export interface Wrappers {
-  readonly member?: NativeMember | undefined
+  readonly tenant?: NativeTenant | undefined
   readonly volume?: NativeVolume | undefined
   readonly faults?: FaultPlan | undefined
   onOpen?(native: NativeDevice): void

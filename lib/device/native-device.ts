@@ -8,9 +8,9 @@ const NUMBERS_PER_ZONE = 3
 /** Gives `open` a new native device, and closes it if that fails. */
 export async function openNative<T>(
   open: (native: NativeDevice) => Promise<T>,
-  { member, volume, faults, onOpen }: Wrappers = {},
+  { tenant, volume, faults, onOpen }: Wrappers = {},
 ): Promise<T> {
-  const native = new addon.Device(member, volume, faults)
+  const native = new addon.Device(tenant, volume, faults)
   onOpen?.(native)
   try {
     return await open(native)

@@ -1,181 +1,157 @@
 import { addon, type NativeStore } from '../addon.js'
-import { codeOf, messageOf, StoreError } from '../errors.js'
+import { CallOrder } from '../concurrency/call-order.js'
+import { TaskGroup } from '../concurrency/task-group.js'
+import { StoreError } from '../errors.js'
+import { Tenant, type WriteLoad } from '../governor/tenant.js'
+import type { TableUse } from '../model/history.js'
 import type { KeyRange } from '../model/range.js'
-import { deriveSizes } from '../model/sizes.js'
+import { deriveSizes, type Sizes } from '../model/sizes.js'
 import type { Key } from '../model/table.js'
-import { EMPTY_TREE, runsOf, tablesOf } from '../model/tree.js'
-import { KiB } from '../model/units.js'
-import { deferring } from '../policy/pacing/deferral.js'
-import { CallOrder } from './call-order.js'
-import type { DeviceSet } from './devices.js'
-import { Events } from './events.js'
-import { openFlashCache } from './flash-cache.js'
-import type { Member } from './governor/member.js'
-import { Health } from './health.js'
-import { Heat } from './heat.js'
-import type { Change } from './jobs/backend.js'
-import { Scheduler } from './jobs/scheduler.js'
-import type { Tidiness } from './jobs/victim.js'
-import { Journal } from './journal.js'
-import { Log } from './log.js'
-import { NativeBackend } from './native-backend.js'
-import type { Mounted } from './open.js'
+import { NativeBackend } from './background/native-backend.js'
+import type { CleaningMode } from './background/victim-picker.js'
+import { replayLog } from './log/replay.js'
+import { VersionSet } from './manifest/version-set.js'
+import { Metrics } from './metrics.js'
+import type { DeviceSet } from './mount/device-set.js'
+import type { Mounted } from './mount/mount.js'
+import { Prefetcher } from './read/prefetcher.js'
+import { publishFirstTree } from './read/publish-tree.js'
+import { ReadCounter } from './read/read-counter.js'
 import { Reader } from './read/reader.js'
 import { Scan, type ScanOptions } from './read/scan.js'
 import type { Snapshot } from './read/snapshots.js'
-import { Reclaimer } from './reclaimer.js'
-import { resumeBackgroundWork } from './resume.js'
 import type { Settings } from './settings.js'
-import { Contention } from './transactions/contention.js'
-import { Admission } from './write/admission.js'
-import { Memtables } from './write/memtables.js'
+import { type Stats, statsOf, type WriteStats, type ZoneInfo, zonesOfTier } from './stats.js'
+import { TransactionRunner } from './transactions/runner.js'
+import type { Clearing } from './write/clear.js'
+import { Footprint } from './write/footprint.js'
 import type { PackedBatch } from './write/packed-batch.js'
-import { Writer } from './write/writer.js'
-import { noSpace } from './zones/space-errors.js'
+import type { Applied, Durability } from './write/writer.js'
+import { costOf, type SealedMemtable } from './zones/flush-cost.js'
+import { ZoneManager } from './zones/zone-manager.js'
 import type { ZoneMap } from './zones/zone-map.js'
 
 /** Ids that the last opening may have written without committing them are not used again. */
 const ID_GAP = 4096
-/** Disk space that is held for the manifest of an emptied store, should others take all the rest. */
-const DISK_RESERVE = { bytes: 64 * KiB, perZone: 32 }
+const READ_ONLY = 'The store was opened with readOnly: true. Open it without, to write.'
 
-/** One open store. It joins the parts, and sees them through opening, failure and closing. */
+/**
+ * An open store that can be read. It makes the parts that reading needs, hands each what it uses, and
+ * owns the devices until `close`. It has no writer and no scheduler, and so changes no byte:
+ * WritableEngine adds those.
+ */
 export class Engine {
   readonly settings: Settings
   readonly devices: DeviceSet
+  readonly uuid: string
+  readonly sizes: Sizes
   readonly store: NativeStore
   readonly order = new CallOrder()
-  readonly events: Events
+  readonly tasks = new TaskGroup()
+  /** The memtables that are not yet in tables and take no more writes, oldest first. */
+  readonly sealed: SealedMemtable[] = []
+  readonly versions: VersionSet
+  readonly zones: ZoneManager
   readonly reader: Reader
-  readonly writer: Writer
   readonly backend: NativeBackend
-  readonly scheduler: Scheduler
-  readonly journal: Journal
-  readonly log: Log
-  readonly memtables: Memtables
-  readonly admission: Admission
-  readonly reclaimer: Reclaimer
-  readonly heat: Heat
-  readonly health: Health
-  readonly contention = new Contention(this)
-  /** Its place under a governor. */
-  readonly member: Member | undefined
+  readonly transactions: TransactionRunner
+  readonly metrics: Metrics
   isClosing = false
 
-  #mounted: Mounted | undefined
+  protected readonly readCounter: ReadCounter
+  /** This store's share of an IoGovernor's budget. Undefined if the store has no governor. */
+  protected readonly tenant: Tenant | undefined
 
-  constructor(mounted: Mounted, settings: Settings, member?: Member) {
-    const { devices, maps, manifest, codec } = mounted
+  constructor({ devices, maps, manifest, codec }: Mounted, settings: Settings) {
     const { home } = devices
-    this.#mounted = mounted
+    const { order, tasks } = this
+    const nextId = manifest.nextId + (manifest.log.ended ? 0 : ID_GAP)
+    const versions = new VersionSet({ ...manifest, nextId }, maps)
+    const sizes = deriveSizes(home.geometry, (maps[0] as ZoneMap).rawCapacity, settings.sizes)
+    const metrics = new Metrics(home.location, () => devices.bytesWritten(), manifest.lifetime)
+    const store = new addon.Store(home.native, settings.cacheSize, manifest.flushedSequence)
+    publishFirstTree(store, versions)
+
+    const readCounter = new ReadCounter({
+      store,
+      versions,
+      onMeasured: (use) => this.onReadsMeasured(use),
+    })
+    const reader = new Reader(store, order, {
+      onRead: () => readCounter.noticeRead(),
+      onSnapshotClosed: () => this.onSnapshotClosed(),
+    })
+    const { snapshots, inFlight: reads } = reader
+    const format = { ...settings.format, codec }
+    const backend = new NativeBackend({ devices, store, format, reads, snapshots, metrics })
+    const manifestZones = manifest.generation.zones.length
+    const prefetcher = new Prefetcher({ store, versions, readCounter, reads })
+
     this.settings = settings
     this.devices = devices
-    this.member = member
-    this.events = new Events(home.location)
-    this.store = new addon.Store(home.native, settings.cacheSize, manifest.flushedSequence)
-    this.reader = new Reader(this.store, this.order, {
-      onRead: () => this.heat.noticeRead(),
-      onSnapshotClosed: () => {
-        this.admission.snapshotClosed()
-        this.reclaimer.notice()
-      },
-    })
-    const { store, reader, events } = this
-    const persist = (change: Change): Promise<void> => this.#persist(change)
-    this.backend = new NativeBackend({
-      devices,
+    this.uuid = manifest.generation.superblock.uuid
+    this.sizes = Object.freeze(sizes)
+    this.store = store
+    this.versions = versions
+    this.metrics = metrics
+    this.readCounter = readCounter
+    this.reader = reader
+    this.backend = backend
+    this.zones = new ZoneManager({ maps, sizes, versions, commands: backend, tasks, manifestZones })
+    this.transactions = new TransactionRunner({
+      order,
       store,
       reader,
-      events,
-      persist,
-      format: { ...settings.format, codec },
-      measureDisks: () => this.measureDisks(),
+      writer: this,
+      isClosing: () => this.isClosing,
     })
-
-    const { compaction } = settings.policies
-    this.scheduler = new Scheduler(
-      {
-        backend: this.backend,
-        policies: {
-          ...settings.policies,
-          compaction: member ? deferring(compaction, () => member.shortage) : compaction,
-        },
-        sizes: deriveSizes(home.geometry, (maps[0] as ZoneMap).rawCapacity, settings.sizes),
-        devices: maps,
-        stored: { ...manifest, nextId: manifest.nextId + (manifest.log.ended ? 0 : ID_GAP) },
-      },
-      () => this.#afterPass(),
-    )
-    const { shop } = this.scheduler
-    const { tree, rangeDeletes } = shop.ledger
-    this.backend.install(
-      { added: tablesOf(runsOf(tree)), removed: [], flushed: [] },
-      EMPTY_TREE,
-      tree,
-    )
-    for (const range of [...rangeDeletes.values()].sort((a, b) => a.sequence - b.sequence)) {
-      store.addRangeDelete(range)
-    }
-
-    this.journal = new Journal(home, { ...manifest, tiers: devices.records }, shop, codec)
-    this.log = new Log(home, store, shop, this.journal)
-    this.memtables = new Memtables(store, this.scheduler, this.log, {
-      ...settings.format,
-      tableSize: shop.sizes.tableSize,
-    })
-    this.health = new Health(
-      {
-        failure: () => shop.failure,
-        recover: () => this.#recover(),
-        onChange: (state, refusal) => {
-          events.healthChanged(state, refusal)
-          this.scheduler.wake()
-        },
-      },
-      settings.readOnly,
-    )
-    this.heat = new Heat(store, this.scheduler)
-    this.reclaimer = new Reclaimer(this)
-    this.admission = new Admission(this)
-    this.writer = new Writer(this)
-    this.journal.countWritten = () => ({ ...devices.bytesWritten(), user: this.writer.userBytes })
+    this.tenant =
+      settings.wrappers.tenant &&
+      new Tenant(settings.wrappers.tenant, {
+        location: home.location,
+        quota: settings.quota,
+        load: () => this.writeLoad(),
+        onShortageEased: tasks.notify,
+        prefetch: (cacheShare) => prefetcher.step(cacheShare ?? settings.cacheSize),
+      })
   }
 
-  /**
-   * Recovers the log, and resolves to whether it was whole. If the device then refuses a write, or has
-   * no room for the flush, the store opens all the same, and is recovering.
-   */
-  async start(salvageLog = false): Promise<boolean> {
-    const { reports, failure } = this.#mounted as Mounted
-    this.#mounted = undefined
-    const { size, whole } = await this.log.replay(reports, salvageLog)
-    this.memtables.addReplayed(size, salvageLog)
-    if (this.settings.readOnly) {
-      this.scheduler.isSuspended = true
-      this.reclaimer.stop()
-    } else {
-      await this.#openFlashCache()
-      try {
-        if (failure) throw failure
-        await this.#startLog()
-      } catch (error) {
-        this.scheduler.shop.fail(error)
-      }
+  /** Replays the log, and resolves to whether it was whole. `salvage` goes on past damage. */
+  async start(mounted: Mounted, salvage = false): Promise<boolean> {
+    const { store, settings, sizes } = this
+    const { size, whole } = await replayLog(store, this.devices.home, mounted, salvage)
+    if (size > 0) {
+      store.seal()
+      this.sealed.push({
+        bytes: size,
+        cost: new Footprint().addPacked(size).cost({ ...settings.format, ...sizes }),
+        hasRangeDeletes: true,
+        // A salvage may bring back writes that are older than the last flush.
+        firstSequence: salvage ? 0 : this.versions.flushedSequence + 1,
+        lastSequence: store.sequence(),
+        logPosition: 0,
+      })
     }
-    this.member?.join(this)
+    await this.startWrites(mounted)
+    if (this.tenant) settings.governor?.add(this.tenant)
     return whole
   }
 
-  get isWritable(): boolean {
-    return !this.health.refusal
-  }
-
-  assertWritable(): void {
-    if (this.health.refusal) throw this.health.refusal
+  /** Always releases the store. It then rejects if acknowledged writes may be lost. */
+  async close(): Promise<void> {
+    const { reader, tenant } = this
+    this.isClosing = true
+    tenant?.liftQuota()
+    const loss = await this.endCalls()
+    await reader.inFlight.drain()
+    if (tenant) this.settings.governor?.remove(tenant)
+    reader.snapshots.forgetAll()
+    this.devices.close()
+    if (loss) throw loss
   }
 
   scan(snapshot: Snapshot, options: ScanOptions): Scan {
-    this.heat.noticeRead()
+    this.readCounter.noticeRead()
     return new Scan(this.devices.home.native, this.reader, snapshot, options)
   }
 
@@ -183,188 +159,75 @@ export class Engine {
     return this.order.run(() => this.reader.inFlight.track(this.store.estimateSize(lower, upper)))
   }
 
+  stats(): Stats {
+    return statsOf(this, this.writeStats())
+  }
+
+  listZones(): ZoneInfo[] {
+    return this.zones.tiers.flatMap(zonesOfTier)
+  }
+
+  // WritableEngine overrides all that follows.
+
+  /** The caller may reuse `batch` at once. Returns nothing if there is nothing to wait for. */
+  write(_batch: PackedBatch, _durability: Durability): Promise<void> | undefined {
+    throw readOnly()
+  }
+
+  writeInTurn(_batch: PackedBatch, _durability: Durability): Promise<Applied> {
+    return Promise.reject(readOnly())
+  }
+
+  clear(_clearing: Clearing, _durability: Durability): Promise<void> | undefined {
+    throw readOnly()
+  }
+
   flush(): Promise<void> {
-    return this.maintain(() => this.memtables.flush())
+    return Promise.reject(readOnly())
   }
 
-  compactRange(range: KeyRange): Promise<void> {
-    return this.maintain(() => this.reclaimer.compact(range))
+  compactRange(_range: KeyRange): Promise<void> {
+    return Promise.reject(readOnly())
   }
 
-  async reclaim(tidiness: Tidiness): Promise<void> {
-    if (this.settings.readOnly && tidiness === 'idle') return
-    this.heat.measure()
-    await this.maintain(() => this.reclaimer.reclaim(tidiness))
+  removeTier(_location: string): Promise<void> {
+    return Promise.reject(readOnly())
   }
 
-  /** Runs `work` on a writable store, after the calls before it. `close` waits for it. */
-  maintain(work: () => Promise<void>): Promise<void> {
-    return this.order
-      .run(() => {
-        this.assertWritable()
-        return this.reader.calls.track(work())
-      })
-      .catch((error) => {
-        throw this.health.refusal ?? error
-      })
+  async reclaim(mode: CleaningMode): Promise<void> {
+    if (mode !== 'idle') throw readOnly()
   }
 
-  /** Others may fill or free the disk under an emulator. It never rejects. */
-  async measureDisks(): Promise<void> {
-    for (const { zones, writer } of [...this.scheduler.shop.tiers]) {
-      if (zones.diskSize === Infinity) continue
-      const onDisk = (): number => {
-        this.log.countWritten()
-        return zones.totalStoredBytes - writer.appendingBytes
-      }
-      const before = onDisk()
-      try {
-        const free = await this.devices.get(zones.device).freeDisk()
-        // Writes and resets go on meanwhile, so the lesser count is the safe one.
-        zones.diskSize = free + Math.min(before, onDisk())
-      } catch {
-        // The last measurement stands. A write will report a disk that has failed.
-      }
-    }
-    this.scheduler.wake()
+  /** Puts every write so far in `sealed`. */
+  sealMemtable(): void {}
+
+  /** Waits until the writes up to `sequence` are in tables, if they soon can be. It never rejects. */
+  async awaitFlush(_sequence: number): Promise<void> {}
+
+  protected async startWrites(_mounted: Mounted): Promise<void> {}
+
+  /** Waits for the calls that were made before `close`. Resolves to an error if writes may be lost. */
+  protected async endCalls(): Promise<Error | undefined> {
+    await this.order.run(() => {})
+    this.readCounter.stop()
+    await this.reader.calls.drain()
+    return undefined
   }
 
-  /** Stops the log, and seals the memtable, so that the next flush has all that the log had. */
-  async stopLog(): Promise<void> {
-    const isDurable = await this.log.stop()
-    this.memtables.seal()
-    if (!isDurable) this.memtables.unloggedSequence = this.store.sequence()
+  protected onSnapshotClosed(): void {}
+
+  protected onReadsMeasured(_use: ReadonlyMap<number, TableUse>): void {}
+
+  protected writeLoad(): WriteLoad {
+    return { userBytes: 0, debt: 0, isAwaited: false }
   }
 
-  /**
-   * For one who holds the order, while the store lacks the space to start a log. A flush makes the
-   * deletes durable. They are not applied unless that will fit, or they leave nothing to flush.
-   */
-  async deleteWithoutLog(batch: PackedBatch): Promise<void> {
-    const { health, memtables, reader, scheduler } = this
-    // Deleting is the remedy for a lack of space, so it does not wait for the back-off.
-    await health.retry()
-    while (health.attempt) await health.attempt
-    if (!health.refusal) return (await this.writer.writeInTurn(batch, 'synced')).done
-    const leavesNothing = batch.clearsAll && reader.snapshots.sequences().length === 0
-    if (!leavesNothing && scheduler.shop.account.overdraftLimit(memtables.costWith(batch)) < 0) {
-      const remedy =
-        'Free some space, or close all iterators and snapshots and clear() the whole store.'
-      throw health.lacksSpace ? noSpace('not even a delete fits', remedy) : health.refusal
-    }
-    this.writer.applyUnlogged(batch)
-    await this.flushAfterFailure(this.store.sequence(), health.refusal)
+  protected writeStats(): WriteStats {
+    const health = { state: 'read-only', cause: READ_ONLY, failures: 0, recoveries: 0 } as const
+    return { health, unflushed: costOf(this.sealed), pacedMs: 0, manifestRollovers: 0 }
   }
+}
 
-  /** Tries to recover at once, and rejects unless the writes up to `sequence` are then durable. */
-  async flushAfterFailure(sequence: number, error: unknown): Promise<void> {
-    await this.health.retry()
-    if (this.scheduler.shop.ledger.durableSequence < sequence) throw this.health.refusal ?? error
-  }
-
-  /**
-   * Always releases the store. It then rejects if writes are neither in tables nor durable in the log,
-   * which the next opening would replay.
-   */
-  async close(): Promise<void> {
-    const { scheduler, reader, writer, health } = this
-    this.isClosing = true
-    this.member?.hurry()
-    health.stop()
-    await Promise.all([writer.pacer.release(), this.order.run(() => {})])
-    this.heat.stop()
-    scheduler.stopCompacting()
-    await Promise.all([this.reclaimer.stop(), reader.calls.drain()])
-    const loss = this.settings.readOnly ? undefined : await this.#endWrites()
-    await Promise.all([scheduler.drained(), writer.drain(), this.store.flushFlashCache()])
-    await reader.inFlight.drain()
-    this.member?.leave()
-    reader.snapshots.forgetAll()
-    this.devices.close()
-    if (loss) throw loss
-  }
-
-  async #openFlashCache(): Promise<void> {
-    const { flashCache } = this.settings
-    if (!flashCache) return
-    await openFlashCache(this.store, this.devices, this.journal.uuid, flashCache).catch((error) => {
-      if (['ZONE_FORMAT', 'LEVEL_NOT_SUPPORTED'].includes(codeOf(error) as string)) throw error
-      this.events.failed(error)
-    })
-  }
-
-  /** Begins a new log, once the memtables have been flushed. */
-  async #startLog(): Promise<void> {
-    const { scheduler, devices } = this
-    await this.memtables.flush()
-    await this.log.start(this.settings.syncInterval, () => scheduler.wake())
-    const reserve = DISK_RESERVE.bytes + DISK_RESERVE.perZone * scheduler.shop.home.zones.all.length
-    // Without it, the store needs only a little luck to be emptied on a disk that is quite full.
-    await devices.home.reserveDisk(reserve).catch(() => {})
-    this.reclaimer.notice()
-  }
-
-  async #recover(): Promise<void> {
-    const { shop } = this.scheduler
-    try {
-      await resumeBackgroundWork(this)
-      // What has expired or been cleared may be what stands in the way of the flush.
-      await this.reclaimer.dropDeadTables()
-      await this.reclaimer.prune()
-      await this.#startLog()
-    } catch (error) {
-      shop.fail(error)
-      throw error
-    }
-  }
-
-  /** Resolves to an error if writes may be lost. */
-  async #endWrites(): Promise<Error | undefined> {
-    const { scheduler, memtables, health } = this
-    const { shop } = scheduler
-    const mayLoseWrites = (): boolean => memtables.unloggedSequence > shop.ledger.durableSequence
-    for (let attempts = 0; attempts === 0 || (attempts === 1 && mayLoseWrites()); attempts++) {
-      await health.retry()
-      await this.#flushAndSeal().catch((error) => shop.fail(error))
-      await scheduler.drained()
-      await this.stopLog()
-    }
-    if (!mayLoseWrites()) return undefined
-    const { code, cause } = health.refusal as StoreError
-    return new StoreError(
-      code === 'ZONE_READ_ONLY' ? 'LEVEL_IO_ERROR' : code,
-      'The store is closed, but its last writes could not be made durable. Those with { log: false } ' +
-        `since the last flush are lost, and unsynced ones may be. The cause: ${messageOf(cause)}`,
-      { cause },
-    )
-  }
-
-  async #flushAndSeal(): Promise<void> {
-    const { scheduler, log, journal } = this
-    await this.memtables.flush()
-    await scheduler.settled()
-    await this.writer.drain()
-    scheduler.isSuspended = true
-    await scheduler.drained()
-    await log.stop()
-    await log.erase()
-    // For the counts of resets.
-    await journal.record()
-    await journal.seal()
-  }
-
-  async #persist(change: Change): Promise<void> {
-    const last = change.flushed.at(-1)
-    const afterCut = last && this.log.cut(last.logPosition)
-    await this.journal.record(change)
-    afterCut?.()
-  }
-
-  #afterPass(): void {
-    this.writer.pacer.noteBackground(!this.scheduler.isIdle)
-    this.admission.reconsider()
-    const { refusal } = this.health
-    if (refusal) this.writer.abortWaits(refusal)
-    else if (this.log.wantsZone) this.memtables.feedLog()
-  }
+function readOnly(): StoreError {
+  return new StoreError('ZONE_READ_ONLY', READ_ONLY)
 }

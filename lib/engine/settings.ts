@@ -1,10 +1,10 @@
 import type { Codec } from '../addon.js'
 import type { EmulatorOptions, Wrappers } from '../device/device.js'
+import type { Governor } from '../governor/governor.js'
 import type { WantedSizes } from '../model/sizes.js'
 import type { Quota } from '../policy/pacing/shares.js'
 import type { Policies } from '../policy/policies.js'
-import type { Governor } from './governor/governor.js'
-import type { TableFormat } from './native-backend.js'
+import type { TableFormat } from './background/native-backend.js'
 
 export interface TierSettings {
   readonly location: string
@@ -25,11 +25,11 @@ export interface Settings {
   readonly readOnly: boolean
   readonly emulator: EmulatorOptions
   readonly maxOpenFiles: number
-  /** Absolute. */
+  /** An absolute path. Undefined for the default. */
   readonly ringDirectory: string | undefined
   readonly cacheSize: number
   readonly syncInterval: number
-  /** Of a put that gives none. */
+  /** In milliseconds, for a put that gives none. Infinity for no expiry. */
   readonly ttl: number
   readonly sizes: WantedSizes
   /** Undefined keeps the codec that the store last used. */

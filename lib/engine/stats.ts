@@ -1,8 +1,13 @@
+import type { NativeStore } from '../addon.js'
+import type { Tree } from '../model/tree.js'
 import { deadBytesIn, type Zone, type ZoneUse } from '../model/zone.js'
-import type { Engine } from './engine.js'
-import type { HealthState } from './health.js'
+import type { Devices } from './background/device-backend.js'
 import type { ByteCounts } from './manifest/edit.js'
+import type { Metrics } from './metrics.js'
+import type { HealthState } from './write/health.js'
+import type { FlushCost } from './zones/flush-cost.js'
 import type { Tier } from './zones/tier.js'
+import type { ZoneManager } from './zones/zone-manager.js'
 
 /** What `stats()` returns: plain JSON. Counts run from when the store was opened, unless stated. */
 export interface Stats {
@@ -161,42 +166,57 @@ export interface ZoneInfo {
   resets: number
 }
 
-export function statsOf(engine: Engine): Stats {
-  const { shop } = engine.scheduler
-  const { account } = shop
-  const { state, refusal, failures, recoveries } = engine.health
-  const reads = engine.store.readStats()
+export interface StatsParts {
+  readonly store: Pick<NativeStore, 'readStats'>
+  readonly devices: Devices
+  readonly zones: ZoneManager
+  readonly versions: { readonly tree: Tree }
+  readonly metrics: Metrics
+}
+
+/** What only the parts that write can tell. */
+export interface WriteStats {
+  readonly health: Stats['health']
+  readonly unflushed: FlushCost
+  readonly pacedMs: number
+  readonly manifestRollovers: number
+}
+
+export function statsOf(parts: StatsParts, writes: WriteStats): Stats {
+  const { devices, zones, metrics } = parts
+  const { account } = zones
+  const reads = parts.store.readStats()
   return {
-    bytes: withTotal(engine.journal.countWritten()),
-    lifetime: withTotal(engine.journal.lifetime),
+    bytes: withTotal(metrics.written),
+    lifetime: withTotal(metrics.lifetime),
     space: {
       capacity: account.rawCapacity,
       live: account.liveBytes,
       reclaimable: account.deadBytes,
-      free: Math.floor(engine.admission.free),
+      free: Math.floor(account.freeForPuts(writes.unflushed)),
     },
-    health: { state, cause: refusal?.message ?? null, failures, recoveries },
-    stalls: { ...engine.events.stalls, pacedMs: engine.writer.pacer.pacedMs },
+    health: writes.health,
+    stalls: { ...metrics.stalls, pacedMs: writes.pacedMs },
     zones: {
-      resets: shop.sum(({ writer }) => writer.resets),
-      resetsWithoutCopy: shop.sum(({ writer }) => writer.resetsWithoutCopy),
-      finishedBytes: shop.sum(({ writer }) => writer.finishedBytes),
+      resets: zones.sum(({ writer }) => writer.resets),
+      resetsWithoutCopy: zones.sum(({ writer }) => writer.resetsWithoutCopy),
+      finishedBytes: zones.sum(({ writer }) => writer.finishedBytes),
     },
-    jobs: { ...engine.events.jobs, manifestRollovers: engine.journal.manifest.rollovers },
+    jobs: { ...metrics.jobs, manifestRollovers: writes.manifestRollovers },
     cache: { hits: reads.cacheHits, misses: reads.cacheMisses, used: reads.cacheUsed },
     flashCache: { hits: reads.flashHits, misses: reads.flashMisses, used: reads.flashUsed },
-    devices: shop.tiers.map((tier) => ({
-      location: engine.devices.get(tier.zones.device).location,
+    devices: zones.tiers.map((tier) => ({
+      location: devices.get(tier.zones.device).location,
       capacity: tier.zones.rawCapacity,
       live: tier.zones.liveBytes,
       reclaimable: tier.zones.deadBytes,
-      written: engine.devices
+      written: devices
         .get(tier.zones.device)
         .native.bytesWritten()
         .reduce((sum, bytes) => sum + bytes),
     })),
     bloom: { lookups: reads.lookups, probes: reads.filterProbes, passes: reads.tableReads },
-    levels: shop.ledger.tree.levels.map(({ runs, bytes }) => ({
+    levels: parts.versions.tree.levels.map(({ runs, bytes }) => ({
       runs: runs.length,
       tables: runs.reduce((count, run) => count + run.tables.length, 0),
       bytes,
@@ -208,13 +228,8 @@ function withTotal({ user, ...written }: ByteCounts): Stats['bytes'] {
   return { user, ...written, device: Object.values(written).reduce((sum, bytes) => sum + bytes) }
 }
 
-/** Of a growable device, the zones up to the last that was ever used. */
-export function zonesOf(engine: Engine): ZoneInfo[] {
-  engine.log.countWritten()
-  return engine.scheduler.shop.tiers.flatMap(zonesOfTier)
-}
-
-function zonesOfTier({ zones }: Tier, device: number): ZoneInfo[] {
+/** Of a growable device, it lists the zones up to the last that was ever used. */
+export function zonesOfTier({ zones }: Tier, device: number): ZoneInfo[] {
   const length = zones.geometry.growable ? zones.all.length : zones.geometry.zones
   return Array.from({ length }, (_, id) => {
     const zone = zones.get(id)

@@ -1,8 +1,8 @@
 import { AbstractChainedBatch } from 'abstract-level'
-import type { Data } from '../engine/data.js'
 import type { Engine } from '../engine/engine.js'
 import { PackedBatch } from '../engine/write/packed-batch.js'
 import { badOption } from '../errors.js'
+import type { Data } from '../model/data.js'
 import type { ExpiryOptions, WriteOptions } from './options.js'
 import { durabilityOf, expiryOf } from './write-options.js'
 
@@ -34,7 +34,7 @@ export class ZoneChainedBatch<Database, K, V> extends AbstractChainedBatch<Datab
   async _write(options: WriteOptions & ExpiryOptions): Promise<void> {
     if (options.ttl !== undefined)
       throw badOption('ttl', "given to a chained batch's put()", options.ttl)
-    await this.#engine.writer.write(this.#batch, durabilityOf(options))
+    await this.#engine.write(this.#batch, durabilityOf(options))
   }
 
   async _close(): Promise<void> {

@@ -1,6 +1,6 @@
 // Copies of the arguments of a call that has to wait for the database to open.
 import { AbstractLevel } from 'abstract-level'
-import type { Data } from '../engine/data.js'
+import type { Data } from '../model/data.js'
 import { type Codec, encodeCopy, isMutable, isNil, standInFor } from './encoded.js'
 import { isWatched } from './watchers.js'
 

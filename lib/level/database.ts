@@ -1,13 +1,12 @@
 // Implements abstract-level's private API over an engine. Keys and values arrive here encoded.
 import { AbstractLevel } from 'abstract-level'
-import { type Data, toKey } from '../engine/data.js'
 import type { Engine } from '../engine/engine.js'
 import { openEngine } from '../engine/open.js'
 import type { ReadOptions as EngineReadOptions } from '../engine/read/reader.js'
 import type { ValueForm } from '../engine/read/values.js'
-import { clear } from '../engine/write/clear.js'
 import { PackedBatch } from '../engine/write/packed-batch.js'
 import { notOpen } from '../errors.js'
+import { type Data, toKey } from '../model/data.js'
 import { ZoneChainedBatch } from './chained-batch.js'
 import { checkOptions } from './check-options.js'
 import { copyOpenOptions } from './copy-arguments.js'
@@ -197,11 +196,11 @@ export class Database<K, V> extends DeferringLevel<string | Buffer | Uint8Array,
 
   /** @internal */
   _put(key: Data, value: Data, options: WriteOptions & ExpiryOptions): unknown {
-    const { writer, settings } = this.engine
+    const { engine } = this
     const batch = takeBatch()
     try {
-      batch.put(key, value, expiryOf(options.ttl, settings.ttl))
-      return writer.write(batch, durabilityOf(options))
+      batch.put(key, value, expiryOf(options.ttl, engine.settings.ttl))
+      return engine.write(batch, durabilityOf(options))
     } finally {
       returnBatch(batch)
     }
@@ -222,12 +221,12 @@ export class Database<K, V> extends DeferringLevel<string | Buffer | Uint8Array,
     options: BatchOptions,
     ttl: number | undefined,
   ): unknown {
-    const { writer, settings } = this.engine
+    const { engine } = this
     const batch = takeBatch()
     try {
-      pack(batch, operations, settings.ttl, ttl)
+      pack(batch, operations, engine.settings.ttl, ttl)
       const commit = options[COMMIT]
-      return commit ? commit(batch) : writer.write(batch, durabilityOf(options))
+      return commit ? commit(batch) : engine.write(batch, durabilityOf(options))
     } finally {
       returnBatch(batch)
     }
@@ -243,8 +242,7 @@ export class Database<K, V> extends DeferringLevel<string | Buffer | Uint8Array,
     const { engine } = this
     const snapshot = ZoneSnapshot.unwrap(options.snapshot, engine)
     const limit = options.limit < 0 ? Infinity : options.limit
-    return clear(
-      engine,
+    return engine.clear(
       { ...rangeOf(options), reverse: options.reverse, limit, snapshot },
       durabilityOf(options),
     )

@@ -1,7 +1,7 @@
 // While a database or a sublevel is opening, abstract-level puts calls off and keeps their arguments
 // by reference. These classes put them off with copies.
 import { AbstractLevel, AbstractSublevel } from 'abstract-level'
-import { type Data, keep } from '../engine/data.js'
+import { type Data, keep } from '../model/data.js'
 import {
   type AnyLevel,
   type Copy,

@@ -1,7 +1,8 @@
 // A key or value that is used after its call is kept encoded, since the caller may change it. Hooks
 // and listeners expect it as it was given, and abstract-level then encodes it again.
-import { type Data, keep, roomFor } from '../engine/data.js'
+
 import { StoreError } from '../errors.js'
+import { type Data, keep, roomFor } from '../model/data.js'
 
 export interface Codec {
   readonly format: 'utf8' | 'buffer' | 'view'

@@ -86,8 +86,8 @@ export class FastPathDatabase<K, V> extends Database<K, V> {
       return super.batch(operations as never, options as never)
     const batch = takeBatch()
     try {
-      const { writer, settings } = this.engine
-      const usual = expiryOf(options?.ttl, settings.ttl)
+      const { engine } = this
+      const usual = expiryOf(options?.ttl, engine.settings.ttl)
       for (const { type, key, value, ttl } of operations) {
         if (type === 'del') batch.del(this.#keys.encode(key))
         else
@@ -97,7 +97,7 @@ export class FastPathDatabase<K, V> extends Database<K, V> {
             ttl === undefined ? usual : expiryOf(ttl, 0),
           )
       }
-      return writer.write(batch, durabilityOf(options ?? NO_OPTIONS)) ?? DONE
+      return engine.write(batch, durabilityOf(options ?? NO_OPTIONS)) ?? DONE
     } catch (error) {
       return Promise.reject(error)
     } finally {

@@ -1,7 +1,7 @@
 import { checkFields, checkInteger, checkPositive } from '../checks.js'
-import { Governor } from '../engine/governor/governor.js'
-import type { IoUse } from '../engine/governor/member.js'
 import { badOption } from '../errors.js'
+import { Governor } from '../governor/governor.js'
+import type { IoUse } from '../governor/tenant.js'
 import type { Limits } from '../policy/pacing/shares.js'
 
 /** Options of `new IoGovernor()`: the volume's limits, and a cache for its stores to share. */
@@ -79,12 +79,12 @@ export class IoGovernor {
 
   /** The limits, and the I/O of each open store. */
   stats(): GovernorStats {
-    const stores = Array.from(this.#governor.members, (member) => {
-      const { compaction, middleCompaction, deepCompaction, ...others } = member.use()
+    const stores = Array.from(this.#governor.tenants, (tenant) => {
+      const { compaction, middleCompaction, deepCompaction, ...others } = tenant.use()
       const classes = { ...others, compaction: sum([compaction, middleCompaction, deepCompaction]) }
       return {
-        location: member.location,
-        deferral: member.shortage,
+        location: tenant.location,
+        deferral: tenant.shortage,
         ...sum(Object.values(classes)),
         classes,
       }

@@ -1,7 +1,7 @@
 import { AbstractIterator, AbstractKeyIterator, AbstractValueIterator } from 'abstract-level'
-import type { Data } from '../engine/data.js'
 import type { Engine } from '../engine/engine.js'
 import type { Page } from '../engine/read/page.js'
+import type { Data } from '../model/data.js'
 import { type EncodedIteratorOptions, Pager, type Parts } from './pager.js'
 
 type Base = new (db: object, options: object) => { readonly count: number; readonly limit: number }

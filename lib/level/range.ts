@@ -1,4 +1,4 @@
-import { type Data, toKey } from '../engine/data.js'
+import { type Data, toKey } from '../model/data.js'
 import type { KeyRange } from '../model/range.js'
 import { keyAfter } from '../model/table.js'
 

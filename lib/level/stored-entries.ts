@@ -1,8 +1,8 @@
 // What a transaction's iterator finds in the store, beneath the transaction's own writes.
 import type { AbstractIterator, AbstractLevel } from 'abstract-level'
-import { type Data, toKey } from '../engine/data.js'
 import type { Page } from '../engine/read/page.js'
 import type { Scan } from '../engine/read/scan.js'
+import { type Data, toKey } from '../model/data.js'
 import type { KeyRange } from '../model/range.js'
 import type { Key } from '../model/table.js'
 

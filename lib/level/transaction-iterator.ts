@@ -1,6 +1,6 @@
 import { AbstractIterator } from 'abstract-level'
-import { type Data, toKey } from '../engine/data.js'
 import type { ReadSet } from '../engine/read/read-set.js'
+import { type Data, toKey } from '../model/data.js'
 import { endsAfter, type KeyRange } from '../model/range.js'
 import { type Key, keyAfter } from '../model/table.js'
 import { rangeOf } from './range.js'

@@ -1,6 +1,7 @@
 // What a transaction shares with its iterators.
-import type { Data } from '../engine/data.js'
+
 import type { ValueForm } from '../engine/read/values.js'
+import type { Data } from '../model/data.js'
 import type { Database, EncodedOperation } from './database.js'
 import type { Codec } from './encoded.js'
 

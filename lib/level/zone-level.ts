@@ -1,20 +1,19 @@
 import type * as Level from 'abstract-level'
 import { checkFields, checkInteger, checkPath } from '../checks.js'
 import { destroyEmulator } from '../device/emulator-directory.js'
+import type { Engine } from '../engine/engine.js'
+import { openEngine } from '../engine/open.js'
+import type { Stats, ZoneInfo } from '../engine/stats.js'
+import { badOption, StoreError } from '../errors.js'
 import {
   type CopyOrder,
   type CopyProgress,
   type CopyResult,
   copyStore,
-} from '../engine/copy/copy.js'
-import { type Data, MAX_KEY_SIZE, toKey } from '../engine/data.js'
-import type { Engine } from '../engine/engine.js'
-import { type FormatOptions, formatDevice } from '../engine/format.js'
-import { openEngine } from '../engine/open.js'
-import { removeTier } from '../engine/remove-tier.js'
-import { type RepairResult, repairStore } from '../engine/repair/repair.js'
-import { type Stats, statsOf, type ZoneInfo, zonesOf } from '../engine/stats.js'
-import { badOption, StoreError } from '../errors.js'
+} from '../maintenance/copy-store.js'
+import { type FormatOptions, formatDevice } from '../maintenance/format.js'
+import { type RepairResult, repairStore } from '../maintenance/repair/repair.js'
+import { type Data, MAX_KEY_SIZE, toKey } from '../model/data.js'
 import { type Key, keyAfter } from '../model/table.js'
 import { ZoneLevelBase } from './base.js'
 import { checkOptions } from './check-options.js'
@@ -112,7 +111,7 @@ export class ZoneLevel<KDefault = string, VDefault = string> extends ZoneLevelBa
       const root = this as unknown as Database<unknown, unknown>
       const durability = sync ? 'synced' : 'logged'
       return (engine) =>
-        engine.contention.run(
+        engine.transactions.run(
           (attempt) => OpenTransaction.run(root, engine, attempt, callback, durability),
           limit ?? Infinity,
         )
@@ -135,7 +134,7 @@ export class ZoneLevel<KDefault = string, VDefault = string> extends ZoneLevelBa
   removeTier(location: string): Promise<void> {
     return this.#whenOpen(() => {
       checkPath('location', location)
-      return (engine) => engine.maintain(() => removeTier(engine, location))
+      return (engine) => engine.removeTier(location)
     })
   }
 
@@ -187,12 +186,12 @@ export class ZoneLevel<KDefault = string, VDefault = string> extends ZoneLevelBa
 
   /** The state and contents of each zone, tiers included. Throws unless the store is open. */
   zones(): ZoneInfo[] {
-    return zonesOf(this.engine)
+    return this.engine.listZones()
   }
 
   /** Figures on writes, space, stalls, caches and levels. Throws unless the store is open. */
   stats(): Stats {
-    return statsOf(this.engine)
+    return this.engine.stats()
   }
 
   /**

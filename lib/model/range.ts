@@ -32,3 +32,5 @@ export function uniteRanges(ranges: readonly Readonly<Bounds>[]): Bounds[] {
   }
   return united
 }
+
+export const ALL_KEYS: KeyRange = { lower: '', upper: undefined }

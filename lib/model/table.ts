@@ -87,3 +87,17 @@ export function expiresWhole({ entries, deletes, expiring }: TableContents): boo
 export function bySmallest(a: { smallest: Key }, b: { smallest: Key }): number {
   return a.smallest < b.smallest ? -1 : a.smallest > b.smallest ? 1 : 0
 }
+
+/** Where `length` bytes of a table lie, from its byte `from`. */
+export function partsOf({ extents }: Table, from: number, length: number): Extent[] {
+  const parts: Extent[] = []
+  let start = 0
+  for (const extent of extents) {
+    const skipped = Math.max(0, from - start)
+    const end = Math.min(extent.length, from + length - start)
+    if (skipped < end)
+      parts.push({ ...extent, offset: extent.offset + skipped, length: end - skipped })
+    start += extent.length
+  }
+  return parts
+}

@@ -1,13 +1,13 @@
 import type {
   Backend,
-  Change,
   Copy,
   JobReport,
   Merge,
   MergeOrder,
   MergeStep,
-} from '../engine/jobs/backend.js'
+} from '../engine/background/backend.js'
 import { encodedSize } from '../engine/manifest/edit.js'
+import type { Change } from '../engine/manifest/version-set.js'
 import { TABLE_ALIGNMENT } from '../model/sizes.js'
 import type { Extent, Table } from '../model/table.js'
 import { roundUp } from '../model/units.js'
@@ -97,7 +97,7 @@ export class SimulatedBackend implements Backend {
   async resetZone(): Promise<void> {}
   async sync(): Promise<void> {}
 
-  async commit({ added, removed, flushed, clock }: Change): Promise<void> {
+  async persist({ added, removed, flushed, clock }: Change): Promise<void> {
     this.memtables.splice(0, flushed.length)
     const kept = new Set(added.map(({ id }) => id))
     for (const { id } of removed) {

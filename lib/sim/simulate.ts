@@ -1,13 +1,17 @@
-import { RangeCompaction } from '../engine/jobs/range-compaction.js'
-import { Scheduler } from '../engine/jobs/scheduler.js'
+import { TaskGroup } from '../concurrency/task-group.js'
+import { assembleBackground, type Background } from '../engine/background/assemble.js'
+import { RangeCompaction } from '../engine/background/range-compaction.js'
 import { Replay } from '../engine/manifest/replay.js'
-import { NO_COST } from '../engine/zones/account.js'
+import { VersionSet } from '../engine/manifest/version-set.js'
 import { checkGeometry } from '../engine/zones/budget.js'
+import { NO_COST, type SealedMemtable } from '../engine/zones/flush-cost.js'
 import { noSpace } from '../engine/zones/space-errors.js'
+import { ZoneManager } from '../engine/zones/zone-manager.js'
 import { ZoneMap } from '../engine/zones/zone-map.js'
 import { badOption } from '../errors.js'
 import type { Geometry } from '../model/geometry.js'
-import { deriveSizes, TABLE_ALIGNMENT, type WantedSizes } from '../model/sizes.js'
+import { ALL_KEYS } from '../model/range.js'
+import { deriveSizes, type Sizes, TABLE_ALIGNMENT, type WantedSizes } from '../model/sizes.js'
 import { runsOf, treeBytes } from '../model/tree.js'
 import { greedy } from '../policy/cleaning/greedy.js'
 import { type CompactionPolicy, debtOf, withPick } from '../policy/compaction/policy.js'
@@ -87,7 +91,11 @@ export function simulate(scenario: Scenario, policies: Policies): Promise<Outcom
 class Simulation {
   readonly backend: SimulatedBackend
   readonly #scenario: Scenario
-  readonly #scheduler: Scheduler
+  readonly #background: Background
+  readonly #versions: VersionSet
+  readonly #zones: ZoneManager
+  readonly #sizes: Sizes
+  readonly #sealed: SealedMemtable[] = []
   /** How many real entries a simulated one stands for. */
   readonly #scale: number
   readonly #keys: number
@@ -124,18 +132,23 @@ class Simulation {
       put: Math.round(stored(entrySize)),
       delete: Math.round(stored(KEY_SIZE)),
     })
-    this.#scheduler = new Scheduler({
-      backend: this.backend,
+    const { backend } = this
+    const maps = devices.map((geometry, number) => new ZoneMap(geometry, [], number))
+    const tasks = new TaskGroup()
+    const versions = new VersionSet(new Replay().stored, maps)
+    const zones = new ZoneManager({ maps, sizes, versions, commands: backend, tasks })
+    this.#versions = versions
+    this.#zones = zones
+    this.#sizes = sizes
+    this.#background = assembleBackground({
+      ...{ backend, sizes, versions, zones, tasks, sealed: this.#sealed },
       policies: { ...policies, compaction: this.#restrain(policies.compaction) },
-      sizes,
-      devices: devices.map((geometry, number) => new ZoneMap(geometry, [], number)),
-      stored: new Replay().stored,
+      persist: (change) => backend.persist(change),
     })
   }
 
   async run(): Promise<Outcome> {
     const { workload, load, warmUp, rounds, seed, entrySize } = this.#scenario
-    const { shop } = this.#scheduler
     const writes = writesOf(workload, this.#keys, seed + 1)
     const perRound = this.#keys * (workload === 'queue' ? 2 : 1)
     if (load !== 'none')
@@ -146,8 +159,8 @@ class Simulation {
     const means = { flushes: 0, bytes: 0, runs: 0 }
     await this.#write(rounds * perRound, writes, () => {
       means.flushes++
-      means.bytes += treeBytes(shop.ledger.tree)
-      means.runs += runsOf(shop.ledger.tree).length
+      means.bytes += treeBytes(this.#versions.tree)
+      means.runs += runsOf(this.#versions.tree).length
     })
     const after = this.#counts()
     const grown = (name: keyof typeof after): number => after[name] - before[name]
@@ -161,7 +174,7 @@ class Simulation {
       runs: means.runs / means.flushes,
       resetsWithoutCopy: grown('resets') === 0 ? 1 : grown('resetsWithoutCopy') / grown('resets'),
       userBytes: grown('user'),
-      liveBytes: shop.tiers.map(({ zones }) => zones.liveBytes),
+      liveBytes: this.#zones.tiers.map(({ zones }) => zones.liveBytes),
       bytesToUnblock: await this.#bytesToUnblock(writes),
     }
   }
@@ -170,13 +183,12 @@ class Simulation {
     keyof SimulatedBackend['bytes'] | 'user' | 'log' | 'resets' | 'resetsWithoutCopy',
     number
   > {
-    const { shop } = this.#scheduler
     return {
       ...this.backend.bytes,
       user: this.#userBytes,
       log: this.#logBytes,
-      resets: shop.sum(({ writer }) => writer.resets),
-      resetsWithoutCopy: shop.sum(({ writer }) => writer.resetsWithoutCopy),
+      resets: this.#zones.sum(({ writer }) => writer.resets),
+      resetsWithoutCopy: this.#zones.sum(({ writer }) => writer.resetsWithoutCopy),
     }
   }
 
@@ -188,18 +200,15 @@ class Simulation {
   }
 
   async #flush(writes: number[]): Promise<void> {
-    const scheduler = this.#scheduler
-    const { shop } = scheduler
+    const { scheduler, policyInputs } = this.#background
     const deletes = writes.filter(isDelete).length
     const userBytes =
       this.#scale * ((writes.length - deletes) * this.#scenario.entrySize + deletes * KEY_SIZE)
     const bytes = userBytes + this.#scale * writes.length * OVERHEAD.log
     // As the engine's admission does on a device that is all but full.
-    if (shop.account.spare(NO_COST) < bytes) {
-      await scheduler.compactRange(
-        new RangeCompaction({ lower: '', upper: undefined }, this.#sequence, () => false),
-      )
-      if (shop.account.spare(NO_COST) < bytes)
+    if (this.#zones.account.spare(NO_COST) < bytes) {
+      await scheduler.compactRange(new RangeCompaction(ALL_KEYS, this.#sequence, () => false))
+      if (this.#zones.account.spare(NO_COST) < bytes)
         throw noSpace('the live data leaves compaction no room')
     }
     this.#userBytes += userBytes
@@ -210,9 +219,9 @@ class Simulation {
     const firstSequence = this.#sequence + 1
     this.#sequence += writes.length
     const sequences = { firstSequence, lastSequence: this.#sequence }
-    const padding = Math.ceil(bytes / shop.sizes.tableSize) * TABLE_ALIGNMENT
+    const padding = Math.ceil(bytes / this.#sizes.tableSize) * TABLE_ALIGNMENT
     const tableBytes = Math.ceil(FLUSHED_PER_BYTE * bytes) + padding
-    scheduler.addMemtable({
+    this.#sealed.push({
       ...sequences,
       bytes,
       cost: { ...NO_COST, tableBytes },
@@ -221,12 +230,11 @@ class Simulation {
     })
     await scheduler.settled()
     // Nothing here waits for I/O, so an interrupt would never be seen.
-    if (shop.chronicle.history.flushes % 256 === 0) await new Promise(setImmediate)
+    if (policyInputs.history.flushes % 256 === 0) await new Promise(setImmediate)
     this.#scenario.signal?.throwIfAborted()
   }
 
   async #bytesToUnblock(writes: Pick): Promise<number> {
-    const { shop } = this.#scheduler
     const { bytes } = this.backend
     const before = bytes.compactionRead
     this.#holdingBack = true
@@ -235,7 +243,7 @@ class Simulation {
       flushes < MAX_BLOCKING_FLUSHES && bytes.compactionRead === before;
       flushes++
     ) {
-      if (shop.account.spare(NO_COST) < 2 * shop.sizes.writeBufferSize) return Number.NaN
+      if (this.#zones.account.spare(NO_COST) < 2 * this.#sizes.writeBufferSize) return Number.NaN
       await this.#write(this.#perMemtable, writes)
     }
     return bytes.compactionRead - before

@@ -23,7 +23,7 @@ Napi::Object Initialize(Napi::Env env, Napi::Object exports) {
   exports["Cursor"] = zone_level::DefineCursor(env);
   exports["Merge"] = zone_level::DefineMerge(env);
   exports["Governor"] = zone_level::DefineGovernor(env);
-  exports["Member"] = zone_level::DefineMember(env);
+  exports["Tenant"] = zone_level::DefineTenant(env);
   exports["Volume"] = zone_level::DefineVolume(env);
   exports["crc32c"] = Napi::Function::New<Checksum>(env);
   exports["now"] = Napi::Function::New<Now>(env);

@@ -13,12 +13,12 @@ Napi::Value DefineStore(Napi::Env env);
 Napi::Value DefineCursor(Napi::Env env);
 Napi::Value DefineMerge(Napi::Env env);
 Napi::Value DefineGovernor(Napi::Env env);
-Napi::Value DefineMember(Napi::Env env);
+Napi::Value DefineTenant(Napi::Env env);
 Napi::Value DefineVolume(Napi::Env env);
 
 // What instances hold, for those that are given one as an argument.
 Session::Handle SessionOf(Napi::Value device);
-Membership MembershipOf(Napi::Value member);
+Tenancy TenancyOf(Napi::Value tenant);
 std::shared_ptr<ModelledVolume> VolumeOf(Napi::Value volume);
 
 }  // namespace zone_level

@@ -86,7 +86,7 @@ Napi::Value FromFreeBytes(Napi::Env env, std::optional<uint64_t> bytes) {
 class JsDevice {
  public:
   explicit JsDevice(Arguments arguments)
-      : session_(Session::Handle::Open(arguments.Env(), MembershipOf(arguments[0]))) {
+      : session_(Session::Handle::Open(arguments.Env(), TenancyOf(arguments[0]))) {
     if (!arguments[1].IsUndefined()) volume_ = VolumeOf(arguments[1]);
     if (!arguments[2].IsUndefined()) faults_ = ToFaultPlan(arguments[2].As<Napi::Object>());
   }

@@ -16,8 +16,8 @@ class JsGovernor {
     governor_->SetLimits(ToAmount(arguments[0]), ToAmount(arguments[1]));
   }
 
-  Membership Share(std::shared_ptr<Governor::Member> member) {
-    return {group_, governor_, std::move(member), caches_};
+  Tenancy Share(std::shared_ptr<Governor::Tenant> tenant) {
+    return {group_, governor_, std::move(tenant), caches_};
   }
 
   const std::shared_ptr<Governor>& governor() const { return governor_; }
@@ -35,9 +35,9 @@ Governor::Rule ToRule(Napi::Value value) {
           bucket.IsUndefined() ? -1 : static_cast<int>(ToInteger(bucket, 1))};
 }
 
-class JsMember {
+class JsTenant {
  public:
-  explicit JsMember(Arguments arguments)
+  explicit JsTenant(Arguments arguments)
       : owner_(Napi::Persistent(arguments[0].As<Napi::Object>())),
         governor_(JsClass<JsGovernor>::Unwrap(arguments[0]).governor()) {}
 
@@ -45,25 +45,23 @@ class JsMember {
     const auto rules = ToVector(arguments[0], ToRule);
     Governor::Terms terms{.rates = {ToAmount(arguments[1]), ToAmount(arguments[2])}};
     for (size_t i = 0; i < kIoClassCount; ++i) terms.rules[i] = rules.at(i);
-    governor_->SetTerms(*member_, terms);
+    governor_->SetTerms(*tenant_, terms);
   }
 
   Napi::Value Use(Arguments arguments) {
     std::vector<double> numbers;
-    for (const Governor::Use& use : governor_->UseOf(*member_)) {
+    for (const Governor::Use& use : governor_->UseOf(*tenant_)) {
       numbers.insert(numbers.end(), {use.ios, use.bytes, 1000 * use.waited_seconds});
     }
     return FromNumbers(arguments.Env(), numbers);
   }
 
-  Membership membership() const {
-    return JsClass<JsGovernor>::Unwrap(owner_.Value()).Share(member_);
-  }
+  Tenancy tenancy() const { return JsClass<JsGovernor>::Unwrap(owner_.Value()).Share(tenant_); }
 
  private:
   const Napi::ObjectReference owner_;
   const std::shared_ptr<Governor> governor_;
-  const std::shared_ptr<Governor::Member> member_ = std::make_shared<Governor::Member>();
+  const std::shared_ptr<Governor::Tenant> tenant_ = std::make_shared<Governor::Tenant>();
 };
 
 struct JsVolume {
@@ -77,8 +75,8 @@ struct JsVolume {
 
 }  // namespace
 
-Membership MembershipOf(Napi::Value member) {
-  return member.IsUndefined() ? Membership() : JsClass<JsMember>::Unwrap(member).membership();
+Tenancy TenancyOf(Napi::Value tenant) {
+  return tenant.IsUndefined() ? Tenancy() : JsClass<JsTenant>::Unwrap(tenant).tenancy();
 }
 
 std::shared_ptr<ModelledVolume> VolumeOf(Napi::Value volume) {
@@ -90,11 +88,11 @@ Napi::Value DefineGovernor(Napi::Env env) {
   return Class::Define(env, "Governor", {Class::Method<&JsGovernor::SetLimits>("setLimits")});
 }
 
-Napi::Value DefineMember(Napi::Env env) {
-  using Class = JsClass<JsMember>;
+Napi::Value DefineTenant(Napi::Env env) {
+  using Class = JsClass<JsTenant>;
   return Class::Define(
-      env, "Member",
-      {Class::Method<&JsMember::SetTerms>("setTerms"), Class::Method<&JsMember::Use>("use")});
+      env, "Tenant",
+      {Class::Method<&JsTenant::SetTerms>("setTerms"), Class::Method<&JsTenant::Use>("use")});
 }
 
 Napi::Value DefineVolume(Napi::Env env) { return JsClass<JsVolume>::Define(env, "Volume", {}); }

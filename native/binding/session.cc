@@ -17,10 +17,10 @@ struct Session::Handle::Slot {
   }
 };
 
-Session::Handle Session::Handle::Open(Napi::Env env, Membership membership) {
+Session::Handle Session::Handle::Open(Napi::Env env, Tenancy tenancy) {
   Handle handle;
   handle.slot_ = std::make_shared<Slot>(
-      Slot{env, std::make_unique<Session>(env, std::move(membership)), nullptr});
+      Slot{env, std::make_unique<Session>(env, std::move(tenancy)), nullptr});
   handle.slot_->self = handle.slot_;
   // Hooks run in reverse, so this one stops the queues before the mailbox's wake-up goes.
   napi_add_env_cleanup_hook(env, Slot::End, handle.slot_.get());
@@ -43,9 +43,8 @@ void Session::Handle::Close() const {
 
 void Session::Attach(std::unique_ptr<ZonedDevice> device) {
   if (device_) ThrowInvalidArgument("A device is open already");
-  if (membership.governor) {
-    device =
-        std::make_unique<GovernedDevice>(std::move(device), membership.governor, membership.member);
+  if (tenancy.governor) {
+    device = std::make_unique<GovernedDevice>(std::move(device), tenancy.governor, tenancy.tenant);
   }
   device_ = std::make_shared<MeteredDevice>(std::move(device));
   devices.Attach(0, device_);
@@ -54,8 +53,7 @@ void Session::Attach(std::unique_ptr<ZonedDevice> device) {
 Store& Session::CreateStore(size_t cache_size, Sequence sequence) {
   if (store_) ThrowInvalidArgument("The device has a store already");
   store_ = std::make_unique<Store>(
-      devices, membership.caches ? membership.caches : std::make_shared<Caches>(cache_size),
-      sequence);
+      devices, tenancy.caches ? tenancy.caches : std::make_shared<Caches>(cache_size), sequence);
   store_->context().read_ahead = &read_ahead;
   return *store_;
 }
@@ -87,7 +85,7 @@ Napi::Promise Session::Start(TaskQueue& queue, std::function<Mailbox::MakeValue(
 }
 
 void Session::StopQueues() {
-  if (membership.governor) membership.governor->Release(*membership.member);
+  if (tenancy.governor) tenancy.governor->Release(*tenancy.tenant);
   for (TaskQueue* queue : {&reads, &merges, &read_ahead, &transfers, &commands, &log})
     queue->Stop();
 }

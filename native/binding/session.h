@@ -19,11 +19,11 @@
 namespace zone_level {
 
 // What a store shares with the others under its governor.
-struct Membership {
+struct Tenancy {
   // Each is empty for a store with no governor.
   SharedPools::StoreGroup group;
   std::shared_ptr<Governor> governor;
-  std::shared_ptr<Governor::Member> member;
+  std::shared_ptr<Governor::Tenant> tenant;
   std::shared_ptr<Caches> caches;
 };
 
@@ -34,7 +34,7 @@ class Session {
   // Closed by Close, or else when its JavaScript thread ends.
   class Handle {
    public:
-    static Handle Open(Napi::Env env, Membership membership);
+    static Handle Open(Napi::Env env, Tenancy tenancy);
     // Throws once the session is closed.
     Session* operator->() const;
     void Close() const;
@@ -44,7 +44,7 @@ class Session {
     std::shared_ptr<Slot> slot_;
   };
 
-  Session(Napi::Env env, Membership membership) : membership(std::move(membership)), mailbox(env) {}
+  Session(Napi::Env env, Tenancy tenancy) : tenancy(std::move(tenancy)), mailbox(env) {}
   Session(const Session&) = delete;
   Session& operator=(const Session&) = delete;
   ~Session() { StopQueues(); }
@@ -77,7 +77,7 @@ class Session {
     merges.Post([owner = std::move(owner)] {});
   }
 
-  const Membership membership;
+  const Tenancy tenancy;
   const std::shared_ptr<SharedPools> pools = SharedPools::Acquire();
   Mailbox mailbox;
   // Gets the log's events.
@@ -88,12 +88,12 @@ class Session {
   std::unique_ptr<FlashCache> flash_cache;
 
   // Apart, so that nothing urgent waits for a thread behind something slow.
-  TaskQueue reads = pools->IoQueue(16, membership.group);
-  TaskQueue read_ahead = pools->IoQueue(16, membership.group);
-  TaskQueue log = pools->LogQueue(2, membership.group);
-  TaskQueue commands = pools->IoQueue(8, membership.group);
-  TaskQueue transfers = pools->BackgroundQueue(8, membership.group);
-  TaskQueue merges = pools->BackgroundQueue(8, membership.group);
+  TaskQueue reads = pools->IoQueue(16, tenancy.group);
+  TaskQueue read_ahead = pools->IoQueue(16, tenancy.group);
+  TaskQueue log = pools->LogQueue(2, tenancy.group);
+  TaskQueue commands = pools->IoQueue(8, tenancy.group);
+  TaskQueue transfers = pools->BackgroundQueue(8, tenancy.group);
+  TaskQueue merges = pools->BackgroundQueue(8, tenancy.group);
 
  private:
   Napi::Promise Start(TaskQueue& queue, std::function<Mailbox::MakeValue()> task);

@@ -13,7 +13,7 @@ constexpr double kDepthSeconds = 0.04;
 constexpr double kTransferSeconds = 0.01;
 // What cloud volumes count as one I/O.
 constexpr size_t kMaxTransfer = size_t{256} << 10;
-constexpr double kMemberDepthSeconds = 1;
+constexpr double kTenantDepthSeconds = 1;
 constexpr double kLongestSleepSeconds = 0.02;
 
 }  // namespace
@@ -25,24 +25,24 @@ void Governor::SetLimits(double iops, double bytes_per_second) {
   Reconsider();
 }
 
-void Governor::SetTerms(Member& member, const Terms& terms) {
+void Governor::SetTerms(Tenant& tenant, const Terms& terms) {
   const std::lock_guard lock(mutex_);
-  member.terms_ = terms;
+  tenant.terms_ = terms;
   for (size_t i = 0; i < terms.rates.size(); ++i) {
-    member.buckets_[i].Configure(terms.rates[i], kMemberDepthSeconds);
+    tenant.buckets_[i].Configure(terms.rates[i], kTenantDepthSeconds);
   }
   Reconsider();
 }
 
-void Governor::Release(Member& member) {
+void Governor::Release(Tenant& tenant) {
   const std::lock_guard lock(mutex_);
-  member.released_ = true;
+  tenant.released_ = true;
   Reconsider();
 }
 
-std::array<Governor::Use, kIoClassCount> Governor::UseOf(const Member& member) {
+std::array<Governor::Use, kIoClassCount> Governor::UseOf(const Tenant& tenant) {
   const std::lock_guard lock(mutex_);
-  return member.use_;
+  return tenant.use_;
 }
 
 size_t Governor::max_transfer() {
@@ -52,11 +52,11 @@ size_t Governor::max_transfer() {
   return std::max<size_t>(RoundDown(static_cast<size_t>(bytes), kPageSize), kPageSize);
 }
 
-void Governor::Admit(Member& member, IoClass io_class, size_t bytes) {
+void Governor::Admit(Tenant& tenant, IoClass io_class, size_t bytes) {
   std::unique_lock lock(mutex_);
-  Request request{member, io_class, bytes, Clock::now(), {}};
+  Request request{tenant, io_class, bytes, Clock::now(), {}};
   // An idle store saves up nothing.
-  member.served_ = std::max(member.served_, served_floor_);
+  tenant.served_ = std::max(tenant.served_, served_floor_);
   waiting_.push_back(&request);
   Dispatch(request.since);
   if (!request.admitted) Reconsider();
@@ -77,15 +77,15 @@ double Governor::Dispatch(Clock::time_point now) {
     std::pair<double, double> best_order;
     double best_floor = 0;
     for (auto at = waiting_.begin(); at != waiting_.end(); ++at) {
-      Member& member = (*at)->member;
-      const Rule& rule = member.terms_.rules[static_cast<size_t>((*at)->io_class)];
-      const double own = rule.bucket < 0 ? 0 : member.buckets_.at(rule.bucket).Wait(now, 0);
-      if (own > 0 && !member.released_) {
+      Tenant& tenant = (*at)->tenant;
+      const Rule& rule = tenant.terms_.rules[static_cast<size_t>((*at)->io_class)];
+      const double own = rule.bucket < 0 ? 0 : tenant.buckets_.at(rule.bucket).Wait(now, 0);
+      if (own > 0 && !tenant.released_) {
         sleep = std::min(sleep, own);
         continue;
       }
       const bool overdue = now - (*at)->since >= ToDuration(rule.patience);
-      const std::pair order(member.released_ ? -2 : overdue ? -1 : rule.rank, member.served_);
+      const std::pair order(tenant.released_ ? -2 : overdue ? -1 : rule.rank, tenant.served_);
       if (best != waiting_.end() && order >= best_order) continue;
       best = at;
       best_order = order;
@@ -93,25 +93,25 @@ double Governor::Dispatch(Clock::time_point now) {
     }
     if (best == waiting_.end()) return sleep;
     const double wait = std::max(ios_.Wait(now, best_floor), bytes_.Wait(now, best_floor));
-    if (wait > 0 && !(*best)->member.released_) return std::min(sleep, wait);
+    if (wait > 0 && !(*best)->tenant.released_) return std::min(sleep, wait);
     Grant(**best, now);
     waiting_.erase(best);
   }
 }
 
 void Governor::Grant(Request& request, Clock::time_point now) {
-  Member& member = request.member;
+  Tenant& tenant = request.tenant;
   const auto io_class = static_cast<size_t>(request.io_class);
   const auto bytes = static_cast<double>(request.bytes);
   ios_.Take(1);
   bytes_.Take(bytes);
-  if (const int own = member.terms_.rules[io_class].bucket; own >= 0)
-    member.buckets_[own].Take(bytes);
+  if (const int own = tenant.terms_.rules[io_class].bucket; own >= 0)
+    tenant.buckets_[own].Take(bytes);
 
-  served_floor_ = std::max(served_floor_, member.served_ - kDepthSeconds);
-  member.served_ += std::max(ios_.rate() > 0 ? 1 / ios_.rate() : 0,
+  served_floor_ = std::max(served_floor_, tenant.served_ - kDepthSeconds);
+  tenant.served_ += std::max(ios_.rate() > 0 ? 1 / ios_.rate() : 0,
                              bytes_.rate() > 0 ? bytes / bytes_.rate() : 0);
-  Use& use = member.use_[io_class];
+  Use& use = tenant.use_[io_class];
   use.ios += 1;
   use.bytes += bytes;
   use.waited_seconds += std::chrono::duration<double>(now - request.since).count();
@@ -126,7 +126,7 @@ void Governor::Reconsider() {
 void GovernedDevice::Append(ZoneId zone, uint64_t offset, Bytes data, IoClass io_class) {
   while (!data.empty()) {
     const Bytes part = data.substr(0, RoundUp(governor_->max_transfer(), geometry().block_size));
-    governor_->Admit(*member_, io_class, part.size());
+    governor_->Admit(*tenant_, io_class, part.size());
     DeviceWrapper::Append(zone, offset, part, io_class);
     offset += part.size();
     data.remove_prefix(part.size());
@@ -137,7 +137,7 @@ void GovernedDevice::Read(ZoneId zone, uint64_t offset, std::span<char> out, IoC
   if (DeviceWrapper::TryRead(zone, offset, out, io_class)) return;
   while (!out.empty()) {
     const std::span<char> part = out.first(std::min(out.size(), governor_->max_transfer()));
-    governor_->Admit(*member_, io_class, part.size());
+    governor_->Admit(*tenant_, io_class, part.size());
     DeviceWrapper::Read(zone, offset, part, io_class);
     offset += part.size();
     out = out.subspan(part.size());
@@ -145,12 +145,12 @@ void GovernedDevice::Read(ZoneId zone, uint64_t offset, std::span<char> out, IoC
 }
 
 void GovernedDevice::Sync(std::span<const ZoneId> zones) {
-  governor_->Admit(*member_, IoClass::kMetadata, 0);
+  governor_->Admit(*tenant_, IoClass::kMetadata, 0);
   DeviceWrapper::Sync(zones);
 }
 
 void GovernedDevice::Manage(ZoneCommand command, ZoneId zone) {
-  governor_->Admit(*member_, IoClass::kMetadata, 0);
+  governor_->Admit(*tenant_, IoClass::kMetadata, 0);
   DeviceWrapper::Manage(command, zone);
 }
 

@@ -37,7 +37,7 @@ class Governor {
   };
 
   // A store. Only the governor looks inside.
-  class Member {
+  class Tenant {
     friend Governor;
     Terms terms_;
     std::array<TokenBucket, 2> buckets_;
@@ -48,20 +48,20 @@ class Governor {
 
   // Rates of 0 mean no limit. In no second is either exceeded by more than one I/O.
   void SetLimits(double iops, double bytes_per_second);
-  void SetTerms(Member& member, const Terms& terms);
-  // Lets all the member's I/O through from now on.
-  void Release(Member& member);
-  std::array<Use, kIoClassCount> UseOf(const Member& member);
+  void SetTerms(Tenant& tenant, const Terms& terms);
+  // Lets all the tenant's I/O through from now on.
+  void Release(Tenant& tenant);
+  std::array<Use, kIoClassCount> UseOf(const Tenant& tenant);
 
   // Larger transfers must be cut up: whole pages.
   size_t max_transfer();
   // Blocks until the I/O may start.
-  void Admit(Member& member, IoClass io_class, size_t bytes);
+  void Admit(Tenant& tenant, IoClass io_class, size_t bytes);
 
  private:
   using Clock = TokenBucket::Clock;
   struct Request {
-    Member& member;
+    Tenant& tenant;
     IoClass io_class;
     size_t bytes;
     Clock::time_point since;
@@ -74,7 +74,7 @@ class Governor {
   void Grant(Request& request, Clock::time_point now);
   void Reconsider();
 
-  std::mutex mutex_;  // Guards all below, and every Member.
+  std::mutex mutex_;  // Guards all below, and every Tenant.
   TokenBucket ios_;
   TokenBucket bytes_;
   std::list<Request*> waiting_;  // The first watches the clock for all.
@@ -85,10 +85,10 @@ class Governor {
 class GovernedDevice final : public DeviceWrapper {
  public:
   GovernedDevice(std::unique_ptr<ZonedDevice> inner, std::shared_ptr<Governor> governor,
-                 std::shared_ptr<Governor::Member> member)
+                 std::shared_ptr<Governor::Tenant> tenant)
       : DeviceWrapper(std::move(inner)),
         governor_(std::move(governor)),
-        member_(std::move(member)) {}
+        tenant_(std::move(tenant)) {}
 
   void Append(ZoneId zone, uint64_t offset, Bytes data, IoClass io_class) override;
   void Read(ZoneId zone, uint64_t offset, std::span<char> out, IoClass io_class) override;
@@ -97,7 +97,7 @@ class GovernedDevice final : public DeviceWrapper {
 
  private:
   const std::shared_ptr<Governor> governor_;
-  const std::shared_ptr<Governor::Member> member_;
+  const std::shared_ptr<Governor::Tenant> tenant_;
 };
 
 }  // namespace zone_level

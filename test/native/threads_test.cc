@@ -14,25 +14,25 @@ namespace {
 
 TEST_CASE("a governor admits every I/O of many threads once, and frees those of a released store") {
   Governor governor;
-  std::array<Governor::Member, 3> members;
+  std::array<Governor::Tenant, 3> tenants;
   governor.SetLimits(20000, 0);
   // The first store could take years to pay for its reads.
   Governor::Terms miserly{.rates = {1, 0}};
   miserly.rules[0].bucket = 0;
-  governor.SetTerms(members[0], miserly);
+  governor.SetTerms(tenants[0], miserly);
 
   std::vector<std::thread> threads;
   threads.reserve(6);
   for (size_t i = 0; i < 6; ++i) {
     threads.emplace_back([&, i] {
-      for (int io = 0; io < 300; ++io) governor.Admit(members[i / 2], IoClass::kRead, kMiB);
+      for (int io = 0; io < 300; ++io) governor.Admit(tenants[i / 2], IoClass::kRead, kMiB);
     });
   }
   for (size_t i = 2; i < 6; ++i) threads[i].join();
-  CHECK(governor.UseOf(members[0])[0].ios <= 1);
-  governor.Release(members[0]);
+  CHECK(governor.UseOf(tenants[0])[0].ios <= 1);
+  governor.Release(tenants[0]);
   for (size_t i = 0; i < 2; ++i) threads[i].join();
-  for (const auto& member : members) CHECK(governor.UseOf(member)[0].ios == 600);
+  for (const auto& tenant : tenants) CHECK(governor.UseOf(tenant)[0].ios == 600);
 }
 
 TEST_CASE("a flash cache gives the right block or none, while threads fill it many times over") {

@@ -1,5 +1,5 @@
-import { checkStore } from '../../dist/engine/repair/check.js'
 import { checkOptions } from '../../dist/level/check-options.js'
+import { checkStore } from '../../dist/maintenance/check.js'
 
 /** What `zone-level check` would find. */
 export async function problemsIn(location, { tiers } = {}) {

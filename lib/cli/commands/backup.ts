@@ -1,5 +1,5 @@
-import type { CopyResult } from '../../engine/copy/copy.js'
 import { type BackupOptions, ZoneLevel } from '../../level/zone-level.js'
+import type { CopyResult } from '../../maintenance/copy-store.js'
 import { formatBytes } from '../../model/units.js'
 import { defineCommand } from '../command.js'
 import { catchInterrupt } from '../failure.js'

@@ -1,6 +1,6 @@
 import { listZonedDevices, type ZonedDeviceInfo } from '../../device/discovery.js'
 import { inspectKernelDevice, reportRawZones } from '../../device/inspect.js'
-import { findContents } from '../../engine/contents.js'
+import { findContents } from '../../engine/mount/contents.js'
 import { messageOf } from '../../errors.js'
 import { ZoneLevel } from '../../level/zone-level.js'
 import { formatBytes } from '../../model/units.js'

@@ -17,7 +17,7 @@ export interface LogRecord {
 }
 
 export interface TierRecord {
-  /** As extents name it. */
+  /** The device's number in extents. */
   readonly device: number
   /** Also in the tier's own label. */
   readonly uuid: string

@@ -11,6 +11,7 @@ export interface Stored extends Totals {
   readonly labels: readonly ZoneLabel[]
 }
 
+/** Adds up edits in the order in which they were written. */
 export class Replay {
   readonly #tables = new Map<number, Table>()
   readonly #rangeDeletes = new Map<number, RangeDelete>()

@@ -1,11 +1,11 @@
 import { ABSENT, DEFERRED, LATEST, type NativeStore, ReadFlag } from '../../addon.js'
+import type { CallOrder } from '../../concurrency/call-order.js'
+import { InFlight } from '../../concurrency/in-flight.js'
+import { yieldIfDueWith } from '../../concurrency/time-slice.js'
+import { type Data, keep, roomFor, toKey, writeData } from '../../model/data.js'
 import type { KeyRange } from '../../model/range.js'
 import { keyAfter } from '../../model/table.js'
 import { KiB } from '../../model/units.js'
-import { breatheWith } from '../breather.js'
-import type { CallOrder } from '../call-order.js'
-import { type Data, keep, roomFor, toKey, writeData } from '../data.js'
-import { InFlight } from '../in-flight.js'
 import { type Snapshot, Snapshots } from './snapshots.js'
 import { EXPIRY_SIZE, Slab, type Value, type ValueForm } from './values.js'
 
@@ -17,7 +17,7 @@ export interface ReadOptions {
 
 type Found = Value | undefined
 
-/** More would hold up the event loop. */
+/** A getMany of more keys would hold up the event loop, and goes to other threads. */
 const MAX_INLINE_KEYS = 1000
 /** How many threads share the misses of one getMany. */
 const MAX_PARALLEL_READS = 16
@@ -39,14 +39,17 @@ function renewPool(): void {
 
 export interface ReaderHooks {
   onRead(): void
-  /** Hears of each that may have been holding on to dead data. */
+  /** Called for a snapshot that may have been keeping dead data alive. */
   onSnapshotClosed(): void
 }
 
-/** Point reads. One that needs no device I/O finishes within the call. */
+/**
+ * Serves point reads, and owns the snapshots and the count of reads in flight. A read sees the store as
+ * it was at the call. One that needs no device I/O finishes within the call.
+ */
 export class Reader {
   readonly snapshots: Snapshots
-  /** What other threads are reading. No zone that it may look at is reset under it. */
+  /** Reads on other threads. A commit waits for these before it lets a zone be reset. */
   readonly inFlight = new InFlight()
   /** Calls that have yet to end, which `close` waits for. */
   readonly calls = new InFlight()
@@ -84,7 +87,7 @@ export class Reader {
   get(key: Data, options: ReadOptions): Found | Promise<Found> {
     const found = this.#mayStart(options) ? this.#lookUp(key, options, 0) : DEFERRED
     if (found !== DEFERRED)
-      return breatheWith(typeof found === 'object' ? 1 + (found.length >>> 12) : 1, found)
+      return yieldIfDueWith(typeof found === 'object' ? 1 + (found.length >>> 12) : 1, found)
     return this.#getLater([key], options, false).then((values) => values[0])
   }
 
@@ -92,7 +95,7 @@ export class Reader {
     return this.#getLater(keys, options, keys.length <= MAX_INLINE_KEYS)
   }
 
-  /** A snapshot that is fixed has nothing to learn from the calls that wait their turn. */
+  /** A read must wait for queued calls, unless its snapshot already has a sequence number. */
   #mayStart({ snapshot }: ReadOptions): boolean {
     return snapshot ? snapshot.sequence !== undefined : this.#order.idle
   }
@@ -145,7 +148,7 @@ export class Reader {
       const packed = packKeys(keys, missing)
       const found = this.#store.getMany(packed, packed.length, sequence, flagsOf(options))
       missing = unpackValues(found, missing, values, options)
-      if (missing.length === 0) return breatheWith(keys.length, values)
+      if (missing.length === 0) return yieldIfDueWith(keys.length, values)
     }
 
     const kept: Data[] = []
@@ -191,7 +194,7 @@ function flagsOf({ form, fillCache, snapshot }: ReadOptions): number {
   )
 }
 
-/** Of the bytes that the addon gave for `flagsOf(options)`. */
+/** Decodes the bytes that the addon gave for `flagsOf(options)`. */
 function valueIn(slab: Slab, start: number, end: number, { form, snapshot }: ReadOptions): Found {
   const reads = snapshot?.reads
   if (!reads) return slab.value(start, end, form)

@@ -1,7 +1,7 @@
 import { addon, type NativeCursor, type NativeDevice } from '../../addon.js'
+import { yieldIfDue } from '../../concurrency/time-slice.js'
 import type { KeyRange } from '../../model/range.js'
 import { type Key, keyAfter } from '../../model/table.js'
-import { breathe } from '../breather.js'
 import { Page, Progress } from './page.js'
 import type { Reader } from './reader.js'
 import type { Snapshot } from './snapshots.js'
@@ -57,7 +57,7 @@ export class Scan {
           : cursor.read(maxEntries, pageBytes),
       )
       this.#progress = page.progress
-      const turn = breathe(page.remaining > 0 ? page.remaining : 8)
+      const turn = yieldIfDue(page.remaining > 0 ? page.remaining : 8)
       if (turn) await turn
       this.#options.checkAborted?.()
       if (page.remaining > 0) return page

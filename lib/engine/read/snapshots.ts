@@ -12,12 +12,13 @@ export interface Snapshot {
   reads?: ReadSet | undefined
 }
 
+/** Owns the set of open snapshots. A merge keeps every version that one of them can see. */
 export class Snapshots {
   readonly #store: NativeStore
   readonly #onClose: () => void
   readonly #open = new Set<Snapshot>()
 
-  /** `onClose` hears of each that may have been holding on to dead data. */
+  /** `onClose` is called for each snapshot that may have been keeping dead data alive. */
   constructor(store: NativeStore, onClose: () => void) {
     this.#store = store
     this.#onClose = onClose
@@ -50,7 +51,7 @@ export class Snapshots {
     if (this.#open.delete(snapshot) && snapshot.sequence !== this.#store.sequence()) this.#onClose()
   }
 
-  /** To be called before the store goes, which those that are still open must then not touch. */
+  /** To be called before the native store is closed, so that closing a snapshot later does not use it. */
   forgetAll(): void {
     this.#open.clear()
   }

@@ -1,6 +1,6 @@
 import type { NativeStore } from '../../addon.js'
+import type { CallOrder } from '../../concurrency/call-order.js'
 import { StoreError } from '../../errors.js'
-import type { CallOrder } from '../call-order.js'
 import { ReadSet } from '../read/read-set.js'
 import type { Reader } from '../read/reader.js'
 import type { Snapshot } from '../read/snapshots.js'
@@ -32,7 +32,7 @@ export interface AttemptParts {
   readonly writer: Pick<Writer, 'write' | 'writeInTurn'>
 }
 
-/** One run of a transaction. It reads a snapshot, and commits only if what it read is still so. */
+/** One run of a transaction. It owns a snapshot, and commits only if what it read there is unchanged. */
 export class Attempt {
   readonly reads = new ReadSet()
   readonly snapshot: Snapshot

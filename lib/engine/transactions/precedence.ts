@@ -1,11 +1,11 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
+import { type Bypass, CallOrder } from '../../concurrency/call-order.js'
 import { endsAfter, type KeyRange } from '../../model/range.js'
 import { type Key, keyAfter } from '../../model/table.js'
-import { type Bypass, CallOrder } from '../call-order.js'
 
 export interface PrecedenceParts {
   readonly order: CallOrder
-  readonly isClosing: boolean
+  isClosing(): boolean
 }
 
 /**
@@ -28,7 +28,7 @@ export class Precedence implements Bypass {
     this.#stopsReads = stopsReads
   }
 
-  /** Whether no other call has seen the store since it began, so that time has as good as stood still. */
+  /** Whether all other calls are waiting. The attempt may then ignore expiry, since nobody can have seen it. */
   get stopsTime(): boolean {
     return this.#isHeld && this.#stopsReads
   }
@@ -54,7 +54,7 @@ export class Precedence implements Bypass {
 
   orderOfCaller(): CallOrder | undefined {
     // Closing must wait for every call, also if the callback asks for it.
-    const isOwn = this.#isHeld && !this.#parts.isClosing && this.#context.getStore()
+    const isOwn = this.#isHeld && !this.#parts.isClosing() && this.#context.getStore()
     return isOwn ? this.#ownCalls : undefined
   }
 

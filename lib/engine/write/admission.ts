@@ -1,14 +1,20 @@
 import { now } from '../../clock.js'
 import { codeOf } from '../../errors.js'
+import { ALL_KEYS } from '../../model/range.js'
 import { TABLE_ALIGNMENT } from '../../model/sizes.js'
 import type { Table } from '../../model/table.js'
-import { runsOf, tablesOf } from '../../model/tree.js'
 import { formatBytes, KiB, MiB } from '../../model/units.js'
-import type { Engine } from '../engine.js'
-import { ALL_KEYS } from '../reclaimer.js'
-import { addCosts, type FlushCost, type SpaceAccount } from '../zones/account.js'
+import type { GarbageCompactor } from '../background/garbage-compactor.js'
+import type { Scheduler } from '../background/scheduler.js'
+import type { Log } from '../log/log.js'
+import type { VersionSet } from '../manifest/version-set.js'
+import type { Snapshots } from '../read/snapshots.js'
+import type { SpaceAccount } from '../zones/account.js'
+import { addCosts, type FlushCost } from '../zones/flush-cost.js'
 import { noSpace } from '../zones/space-errors.js'
+import type { ZoneManager } from '../zones/zone-manager.js'
 import { Footprint } from './footprint.js'
+import type { Memtables } from './memtables.js'
 import type { PackedBatch } from './packed-batch.js'
 
 const MAX_CREDIT = MiB
@@ -16,12 +22,23 @@ const MAX_CREDIT = MiB
 const UNMEASURED_SHARE = 1 / 4
 const MIN_UNMEASURED = 16 * KiB
 
+export interface AdmissionParts {
+  readonly zones: Pick<ZoneManager, 'account' | 'home'>
+  readonly versions: Pick<VersionSet, 'tables'>
+  readonly memtables: Pick<Memtables, 'costWith' | 'shape' | 'flush' | 'firstExpiry'>
+  readonly snapshots: Pick<Snapshots, 'sequences'>
+  readonly scheduler: Pick<Scheduler, 'settled'>
+  readonly garbage: Pick<GarbageCompactor, 'flushAndDrop' | 'garbageBytes' | 'compact'>
+  readonly log: Pick<Log, 'scrub'>
+  measureDisks(): Promise<void>
+}
+
 /**
- * Lets a write in only if the space account stays whole with it, so that the store never holds what
+ * Refuses writes for lack of space. It lets a write in only if the space account stays whole with it, so that the store never holds what
  * it cannot keep. Deletes may go further than puts: they are how a full store is emptied.
  */
 export class Admission {
-  readonly #engine: Engine
+  readonly #parts: AdmissionParts
   readonly #account: SpaceAccount
   /** Packed bytes that were let in, with the log's padding for syncs. The next four are such counts. */
   #admitted = 0
@@ -29,7 +46,7 @@ export class Admission {
   #creditUntil = 0
   #measuredAt = 0
   #compactedAt = 0
-  /** Undefined if data may have died without a write. */
+  /** When space was last reclaimed. Undefined if data may since have died without a write. */
   #reclaimedAt: number | undefined
   /** When the last attempt to reclaim space began, in milliseconds since 1970. */
   #reclaimTime = 0
@@ -39,23 +56,15 @@ export class Admission {
   /** Puts leave room to delete a key of this size. */
   #longestKey: number
   /**
-   * Puts must then find a second margin. Else a store that is all but full would compact itself whole
-   * for every few of them.
+   * After a refusal, puts must leave two margins spare in place of one. Else a store that is all but
+   * full would compact itself whole for every few puts.
    */
   #wasFull = true
 
-  constructor(engine: Engine) {
-    this.#engine = engine
-    this.#account = engine.scheduler.shop.account
+  constructor(parts: AdmissionParts) {
+    this.#parts = parts
+    this.#account = parts.zones.account
     this.#longestKey = this.#longestBound()
-  }
-
-  /** The bytes that puts can still take, as things stand. */
-  get free(): number {
-    return Math.max(
-      0,
-      this.#account.spare(this.#engine.memtables.costWith()) - 2 * this.#account.margin,
-    )
   }
 
   /** To be called when the device's accounts have changed. */
@@ -79,18 +88,17 @@ export class Admission {
 
   /** For a batch that was not admitted: frees what it can and admits it, or throws ZONE_NO_SPACE. */
   async makeRoom(batch: PackedBatch, isSynced: boolean): Promise<void> {
-    const { scheduler, reclaimer, memtables, log } = this.#engine
+    const { scheduler, garbage, memtables, log, zones } = this.#parts
     await this.#measureDisks()
     if (this.admits(batch, isSynced)) return
     this.#wasFull ||= batch.hasPuts
-    const couldEverFit =
-      batch.length + 3 * batch.largestEntry < scheduler.shop.home.zones.rawCapacity
+    const couldEverFit = batch.length + 3 * batch.largestEntry < zones.home.zones.rawCapacity
     if (couldEverFit && this.#mayHoldGarbage()) {
       this.#reclaimedAt = this.#admitted
       this.#reclaimTime = now()
       const remedies = [
-        () => reclaimer.prune(),
-        () => scheduler.shop.home.space.isDiskBound && log.scrub(() => memtables.flush()),
+        () => garbage.flushAndDrop(),
+        () => zones.home.space.isDiskBound && log.scrub(() => memtables.flush()),
         () => scheduler.settled(),
         () => this.#compactIfWorthIt(batch),
       ]
@@ -105,7 +113,7 @@ export class Admission {
 
   #fits(batch: PackedBatch): boolean {
     const account = this.#account
-    const { memtables } = this.#engine
+    const { memtables } = this.#parts
     const cost = memtables.costWith(batch)
     if (!batch.hasPuts) return this.#deleteFits(batch, cost)
 
@@ -128,7 +136,7 @@ export class Admission {
       return true
     }
     // A range delete takes no table, and the manifest has room for some beyond what it is given.
-    if (batch.isRangeDelete && !account.growsManifest(this.#engine.memtables.costWith(), cost))
+    if (batch.isRangeDelete && !account.growsManifest(this.#parts.memtables.costWith(), cost))
       return true
     // Reclaiming comes first, while compaction still has all of its headroom.
     const unreclaimed = this.#admitted - (this.#reclaimedAt ?? -Infinity)
@@ -148,7 +156,7 @@ export class Admission {
   }
 
   get #unmeasuredLimit(): number {
-    const { freeDisk } = this.#engine.scheduler.shop.home.space
+    const { freeDisk } = this.#parts.zones.home.space
     return Math.max(MIN_UNMEASURED, UNMEASURED_SHARE * freeDisk)
   }
 
@@ -162,7 +170,7 @@ export class Admission {
   async #measureDisks(): Promise<void> {
     const admitted = this.#admitted
     this.#isMeasuring = true
-    await this.#engine.measureDisks()
+    await this.#parts.measureDisks()
     this.#isMeasuring = false
     this.#measuredAt = Math.max(this.#measuredAt, admitted)
   }
@@ -173,7 +181,7 @@ export class Admission {
       lastExpiry > this.#reclaimTime && firstExpiry <= time
     return (
       this.#reclaimedAt !== this.#admitted ||
-      this.#engine.memtables.firstExpiry <= time ||
+      this.#parts.memtables.firstExpiry <= time ||
       this.#tables().some(hasExpired)
     )
   }
@@ -183,16 +191,16 @@ export class Admission {
    * garbage that could close the gap. Deletes under an open iterator make none.
    */
   async #compactIfWorthIt(batch: PackedBatch): Promise<void> {
-    const { reclaimer, memtables, reader } = this.#engine
+    const { garbage, memtables, snapshots } = this.#parts
     const { margin } = this.#account
     const lacking =
       (batch.hasPuts ? 2 * margin : 0) - this.#account.spare(memtables.costWith(batch))
     const isPaidFor = this.#admitted - this.#compactedAt >= margin
-    if (!isPaidFor && (await reclaimer.garbageBytes()) < Math.min(lacking, margin) / 4) return
+    if (!isPaidFor && (await garbage.garbageBytes()) < Math.min(lacking, margin) / 4) return
     this.#compactedAt = this.#admitted
-    const dropsDeletes = reader.snapshots.sequences().length === 0
+    const dropsDeletes = snapshots.sequences().length === 0
     try {
-      await reclaimer.compact(ALL_KEYS)
+      await garbage.compact(ALL_KEYS)
       if (dropsDeletes) this.#overdraft = 0
       this.#longestKey = this.#longestBound()
     } catch (error) {
@@ -209,12 +217,13 @@ export class Admission {
   }
 
   #tables(): Table[] {
-    return tablesOf(runsOf(this.#engine.scheduler.shop.ledger.tree))
+    return this.#parts.versions.tables()
   }
 
   #refusal(batch: PackedBatch): Error {
     const { rawCapacity, liveBytes, deadBytes } = this.#account
-    const reserved = Math.max(0, rawCapacity - liveBytes - this.free)
+    const free = this.#account.freeForPuts(this.#parts.memtables.costWith())
+    const reserved = Math.max(0, rawCapacity - liveBytes - free)
     const remedy = batch.hasPuts
       ? undefined
       : 'Close iterators and snapshots, which keep deleted entries alive, or use clear().'

@@ -1,5 +1,5 @@
 import { TABLE_ALIGNMENT } from '../../model/sizes.js'
-import type { FlushCost } from '../zones/account.js'
+import type { FlushCost } from '../zones/flush-cost.js'
 import type { PackedBatch } from './packed-batch.js'
 
 export interface TableShape {
@@ -19,7 +19,7 @@ const PER_RECORD = 96
 
 /** The sizes of some writes, from which follows the most that they can take once they are flushed. */
 export class Footprint {
-  /** As packed. */
+  /** The size of the writes as packed batches. */
   bytes = 0
   #entries = 0
   #entryBytes = 0
@@ -62,7 +62,7 @@ export class Footprint {
     return copy
   }
 
-  /** If nothing compresses, and nothing is overwritten. */
+  /** An upper bound: it assumes that nothing compresses, and that nothing is overwritten. */
   cost({ tableSize, blockSize, restartInterval }: TableShape): FlushCost {
     const entries = this.#entries
     const data = this.#entryBytes + entries * (PER_ENTRY + PER_RESTART / restartInterval)

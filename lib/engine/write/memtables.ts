@@ -1,91 +1,101 @@
 import type { NativeStore } from '../../addon.js'
+import type { TaskGroup } from '../../concurrency/task-group.js'
 import { MiB } from '../../model/units.js'
-import { costOf } from '../jobs/flush.js'
-import type { Scheduler } from '../jobs/scheduler.js'
-import type { Log } from '../log.js'
-import { addCosts, type FlushCost } from '../zones/account.js'
+import type { Scheduler } from '../background/scheduler.js'
+import type { Log } from '../log/log.js'
+import {
+  addCosts,
+  costOf,
+  type FlushCost,
+  packedBytesOf,
+  type SealedMemtable,
+} from '../zones/flush-cost.js'
 import { Footprint, type TableShape } from './footprint.js'
 import type { PackedBatch } from './packed-batch.js'
 
 const WORTH_RETURNING = 16 * MiB
 
-/** Follows the memtable that takes the writes, and hands it to the scheduler when it is full. */
+export interface MemtablesParts {
+  readonly store: Pick<NativeStore, 'sequence' | 'seal' | 'returnMemory'>
+  readonly sealed: SealedMemtable[]
+  readonly scheduler: Pick<Scheduler, 'flushed' | 'isFlushing'>
+  readonly log: Pick<Log, 'position' | 'supplyZone' | 'stop'>
+  readonly tasks: Pick<TaskGroup, 'notify'>
+  readonly shape: TableShape
+  readonly writeBufferSize: number
+}
+
+/**
+ * Owns what TypeScript knows of the active memtable, and seals it when it is full. `sealed` always
+ * lists the addon's sealed memtables, in the same order.
+ */
 export class Memtables {
+  // These two are of the active memtable.
   hasRangeDeletes = false
   firstExpiry = Infinity
   /** The sequence of a range delete of every key, for as long as no put has followed it. */
   clearedAt: number | undefined
-  /** Of the last sealed write that no log has made durable, so that only its flush can. */
+  /** The sequence number of the last sealed write that only a flush can make durable. */
   unloggedSequence = 0
 
-  readonly shape: TableShape
-  readonly #store: NativeStore
-  readonly #scheduler: Scheduler
-  readonly #log: Log
-  readonly #limit: number
-  #firstSequence: number
+  readonly #parts: MemtablesParts
   #footprint = new Footprint()
+  #firstSequence = 0
   #hasUnlogged = false
   #memory = 0
   #sealedMemory = 0
 
-  constructor(store: NativeStore, scheduler: Scheduler, log: Log, shape: TableShape) {
-    this.shape = shape
-    this.#store = store
-    this.#scheduler = scheduler
-    this.#log = log
-    this.#limit = scheduler.shop.sizes.writeBufferSize
-    this.#firstSequence = store.sequence() + 1
+  constructor(parts: MemtablesParts) {
+    this.#parts = parts
+  }
+
+  get shape(): TableShape {
+    return this.#parts.shape
   }
 
   /** How many memtables' worth of memory is not yet in tables. */
   get backlog(): number {
-    return this.#scheduler.sealed.length + this.#memory / this.#limit
+    return this.#parts.sealed.length + this.#memory / this.#parts.writeBufferSize
   }
 
   get unflushedBytes(): number {
-    return this.#footprint.bytes + this.#scheduler.sealedBytes
+    return this.#footprint.bytes + packedBytesOf(this.#parts.sealed)
   }
 
-  /** Of flushing every write so far, and `batch` with them. */
+  /** The cost of flushing every write so far, and `batch` with them. */
   costWith(batch?: PackedBatch): FlushCost {
     const footprint = batch ? this.#footprint.copy().add(batch) : this.#footprint
-    return addCosts(costOf(this.#scheduler.sealed), footprint.cost(this.shape))
+    return addCosts(costOf(this.#parts.sealed), footprint.cost(this.shape))
   }
 
   /** Counts a write that was applied, after which the memtable takes `memory` bytes. */
   add(batch: PackedBatch, memory: number, isLogged: boolean): void {
     const { firstExpiry, isRangeDelete } = batch
+    if (this.#footprint.bytes === 0)
+      this.#firstSequence = this.#parts.store.sequence() - batch.count + 1
     this.#footprint.add(batch)
     if (!isLogged) this.#hasUnlogged = true
     if (batch.hasPuts) this.clearedAt = undefined
-    else if (batch.clearsAll) this.clearedAt = this.#store.sequence()
+    else if (batch.clearsAll) this.clearedAt = this.#parts.store.sequence()
     if (firstExpiry < this.firstExpiry) this.firstExpiry = firstExpiry
     if (isRangeDelete) this.hasRangeDeletes = true
     this.#memory = memory
-    if (memory >= this.#limit) this.seal()
-  }
-
-  /** A salvage may bring back writes that are older than the last flush. */
-  addReplayed(bytes: number, salvaged: boolean): void {
-    this.#footprint.addPacked(bytes)
-    this.hasRangeDeletes = bytes > 0
-    if (salvaged) this.#firstSequence = 0
+    if (memory >= this.#parts.writeBufferSize) this.seal()
   }
 
   seal(): void {
     if (this.#footprint.bytes === 0) return
-    const lastSequence = this.#store.sequence()
-    this.#store.seal()
-    this.#scheduler.addMemtable({
+    const lastSequence = this.#parts.store.sequence()
+    this.#parts.store.seal()
+    this.#parts.sealed.push({
       bytes: this.#footprint.bytes,
       cost: this.#footprint.cost(this.shape),
       hasRangeDeletes: this.hasRangeDeletes,
       firstSequence: this.#firstSequence,
       lastSequence,
-      logPosition: this.#log.position,
+      logPosition: this.#parts.log.position,
     })
-    this.#firstSequence = lastSequence + 1
+    this.#parts.tasks.notify()
     this.#sealedMemory += this.#memory
     if (this.#hasUnlogged) this.unloggedSequence = lastSequence
     this.#footprint = new Footprint()
@@ -97,19 +107,26 @@ export class Memtables {
   /** Resolves when every write so far is durable in tables. */
   flush(): Promise<void> {
     this.seal()
-    return this.#scheduler.flushed()
+    return this.#parts.scheduler.flushed()
+  }
+
+  /** Stops the log and seals the memtable, so that the next flush has all that the log had. */
+  async stopLog(): Promise<void> {
+    const isDurable = await this.#parts.log.stop()
+    this.seal()
+    if (!isDurable) this.unloggedSequence = this.#parts.store.sequence()
   }
 
   /** Gives the memory of flushed memtables back to the system. It is for quiet moments. */
   async returnMemory(): Promise<void> {
     if (this.#sealedMemory < WORTH_RETURNING) return
     this.#sealedMemory = 0
-    await this.#store.returnMemory()
+    await this.#parts.store.returnMemory()
   }
 
   /** Gets the log a zone, if need be by flushing what its present ones hold. */
   feedLog(): void {
-    if (this.#log.supplyZone(this.unflushedBytes)) return
-    if (!this.#scheduler.isFlushing) this.seal()
+    if (this.#parts.log.supplyZone(this.unflushedBytes)) return
+    if (!this.#parts.scheduler.isFlushing) this.seal()
   }
 }

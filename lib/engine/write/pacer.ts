@@ -7,7 +7,6 @@ import {
   steadyDebt,
 } from '../../policy/pacing/delay.js'
 import { monotonicNow, sleep } from '../../timers.js'
-import type { Events } from '../events.js'
 import type { PackedBatch } from './packed-batch.js'
 
 /** A timer cannot be shorter, so smaller delays add up first. */
@@ -15,10 +14,12 @@ const MIN_SLEEP_MS = 1
 /** A store that has been under its quota may catch up by this much at once. */
 const QUOTA_BURST_MS = 1000
 
-/** How far each kind of background work has fallen behind. */
-export interface Debts {
-  compaction(): number
-  flush(): number
+export interface PacerParts {
+  /** How far compaction has fallen behind, from 0 to 1. */
+  compactionDebt(): number
+  /** The same for flushes. */
+  flushDebt(): number
+  readonly metrics: { stallEnded(durationMs: number): void }
 }
 
 /**
@@ -28,8 +29,7 @@ export interface Debts {
 export class Pacer {
   /** How long writers were slowed, stalls included. */
   pacedMs = 0
-  readonly #debts: Debts
-  readonly #events: Events
+  readonly #parts: PacerParts
   readonly #quotaPerMs: number | undefined
   /** When the quota will have paid for all writes so far. */
   #paidAt = -Infinity
@@ -42,20 +42,19 @@ export class Pacer {
   #gate: Promise<void> | undefined
   #released = false
 
-  constructor(debts: Debts, events: Events, bytesPerSecond: number | undefined) {
+  constructor(parts: PacerParts, bytesPerSecond: number | undefined) {
     this.#quotaPerMs = bytesPerSecond && bytesPerSecond / 1000
-    this.#debts = debts
-    this.#events = events
+    this.#parts = parts
   }
 
   /** From 0 to 1, at which writers stop. */
   debt(): number {
-    const debt = clamp(this.#debts.compaction(), 0, 1)
-    if (debt === 0 && this.#meanDebt === 0) return this.#debts.flush()
+    const debt = clamp(this.#parts.compactionDebt(), 0, 1)
+    if (debt === 0 && this.#meanDebt === 0) return this.#parts.flushDebt()
     const now = monotonicNow()
     this.#meanDebt = meanDebt(this.#meanDebt, debt, now - this.#meanAt)
     this.#meanAt = now
-    return Math.max(steadyDebt(this.#meanDebt, debt), this.#debts.flush())
+    return Math.max(steadyDebt(this.#meanDebt, debt), this.#parts.flushDebt())
   }
 
   /** To be called whenever background work may have started or ended. */
@@ -65,7 +64,7 @@ export class Pacer {
     this.#effort = addEffort(this.#effort, { bytes: this.#newBytes, busyMs })
     this.#newBytes = 0
     this.#busySince = isBusy ? now : undefined
-    // Waiting any longer would let nothing catch up.
+    // With no background work running, a delay would let nothing catch up.
     if (!isBusy) this.#owedMs = 0
   }
 
@@ -110,6 +109,6 @@ export class Pacer {
     } while (this.#mustWait())
     this.#owedMs = Math.min(this.#owedMs, MIN_SLEEP_MS)
     this.#gate = undefined
-    if (stalledMs > 0) this.#events.stallEnded(stalledMs)
+    if (stalledMs > 0) this.#parts.metrics.stallEnded(stalledMs)
   }
 }

@@ -1,6 +1,6 @@
+import { batchTooLarge, type Data, MAX_BATCH_SIZE, roomFor, writeData } from '../../model/data.js'
 import type { KeyRange } from '../../model/range.js'
 import { MiB } from '../../model/units.js'
-import { batchTooLarge, type Data, MAX_BATCH_SIZE, roomFor, writeData } from '../data.js'
 
 const Kind = { delete: 0, put: 1, expiringPut: 2, rangeDelete: 3 } as const
 const EXPIRY_SIZE = 8

@@ -1,46 +1,61 @@
-import { flushDebt } from '../../policy/pacing/delay.js'
+import type { NativeStore } from '../../addon.js'
+import type { CallOrder } from '../../concurrency/call-order.js'
+import { InFlight } from '../../concurrency/in-flight.js'
+import { yieldIfDue } from '../../concurrency/time-slice.js'
 import { monotonicNow } from '../../timers.js'
-import { breathe } from '../breather.js'
-import type { Engine } from '../engine.js'
-import { InFlight } from '../in-flight.js'
-import { Pacer } from './pacer.js'
+import type { Committer } from '../background/committer.js'
+import type { Log } from '../log/log.js'
+import type { Snapshots } from '../read/snapshots.js'
+import type { SpaceAccount } from '../zones/account.js'
+import { noSpace } from '../zones/space-errors.js'
+import type { Admission } from './admission.js'
+import type { Health } from './health.js'
+import type { Memtables } from './memtables.js'
+import type { Pacer } from './pacer.js'
 import type { PackedBatch } from './packed-batch.js'
 
 /** What a write must survive before it resolves: nothing, the process's death, or a power cut. */
 export type Durability = 'unlogged' | 'logged' | 'synced'
 
-/** Keeps a promise from being awaited by the one that it is passed through. */
+/** A write that has been applied. `done` is wrapped so that `await` does not wait for the log too. */
 export interface Applied {
   readonly done: Promise<void> | undefined
 }
 
-/** The way of a batch into the store. */
+export interface WriterParts {
+  readonly store: Pick<NativeStore, 'write' | 'writeUnlogged' | 'protectSnapshot' | 'sequence'>
+  readonly order: CallOrder
+  readonly health: Health
+  readonly admission: Pick<Admission, 'admits' | 'makeRoom'>
+  readonly account: Pick<SpaceAccount, 'overdraftLimit'>
+  readonly memtables: Pick<Memtables, 'add' | 'feedLog' | 'costWith'>
+  readonly log: Pick<Log, 'wantsZone' | 'wait'>
+  readonly pacer: Pick<Pacer, 'after' | 'release'>
+  readonly snapshots: Pick<Snapshots, 'newest' | 'sequences'>
+  readonly committer: Pick<Committer, 'durableSequence'>
+  readonly garbage: { notice(): void }
+  readonly metrics: { userBytes: number; stallEnded(durationMs: number): void }
+}
+
+/**
+ * Takes batches into the log and the memtable, in call order. A batch is applied whole or not at all,
+ * and only once admission has let it in. It owns the promises of writes that wait for the log.
+ */
 export class Writer {
-  userBytes = 0
-  readonly pacer: Pacer
-  readonly #engine: Engine
+  readonly #parts: WriterParts
   /** Writes that wait for the log. A failure of the store must end their wait too. */
   readonly #logWaits = new InFlight()
   readonly #aborts = new Set<(error: unknown) => void>()
   #lastLogWait: { wait: Promise<void>; guarded: Promise<void> } | undefined
   #lastJoin: { logged: Promise<void>; paced: Promise<void>; both: Promise<void> } | undefined
 
-  constructor(engine: Engine) {
-    const { scheduler, memtables, events, settings } = engine
-    this.#engine = engine
-    this.pacer = new Pacer(
-      {
-        compaction: () => scheduler.debt,
-        flush: () => (engine.isWritable ? flushDebt(memtables.backlog) : 0),
-      },
-      events,
-      settings.quota.writeBytesPerSecond,
-    )
+  constructor(parts: WriterParts) {
+    this.#parts = parts
   }
 
   /** The caller may reuse `batch` at once. Returns nothing if there is nothing to wait for. */
   write(batch: PackedBatch, durability: Durability): Promise<void> | undefined {
-    const { order, admission, health } = this.#engine
+    const { order, admission, health } = this.#parts
     if (health.refusal) {
       if (batch.hasPuts) throw health.refusal
       health.assertTakesDeletes()
@@ -51,21 +66,16 @@ export class Writer {
     return order.hold(() => this.writeInTurn(copy, durability)).then(({ done }) => done)
   }
 
-  /** For one who holds the order. Resolves once the batch is applied. */
+  /** For a caller inside `order.hold`. Resolves once the batch is applied. */
   async writeInTurn(batch: PackedBatch, durability: Durability): Promise<Applied> {
-    const { health, admission } = this.#engine
+    const { health, admission } = this.#parts
     if (!health.refusal && !admission.admits(batch, durability === 'synced')) {
       await this.#makeRoom(batch, durability)
     }
     if (!health.refusal) return { done: this.#apply(batch, durability) }
     if (batch.hasPuts || !health.lacksSpace) throw health.refusal
-    await this.#engine.deleteWithoutLog(batch)
+    await this.#deleteWithoutLog(batch)
     return { done: undefined }
-  }
-
-  /** Applies a batch that only a flush will make durable, while the store has no log. */
-  applyUnlogged(batch: PackedBatch): void {
-    this.#insert(batch, false)
   }
 
   abortWaits(error: unknown): void {
@@ -74,45 +84,72 @@ export class Writer {
 
   /** Waits until the promise of every write so far has settled. */
   async drain(): Promise<void> {
-    await Promise.all([this.pacer.release(), this.#logWaits.drain()])
+    await Promise.all([this.#parts.pacer.release(), this.#logWaits.drain()])
   }
 
   /** Resolves when the batch is admitted, or the store has failed. */
   async #makeRoom(batch: PackedBatch, durability: Durability): Promise<void> {
-    const { admission, events, health } = this.#engine
+    const { admission, metrics, health } = this.#parts
     const start = monotonicNow()
     try {
       await admission.makeRoom(batch, durability === 'synced')
     } catch (error) {
       if (!health.refusal) throw error
     }
-    events.stallEnded(monotonicNow() - start)
+    metrics.stallEnded(monotonicNow() - start)
+  }
+
+  /**
+   * For a store that lacks the space to start a log. A flush makes the deletes durable instead, so they
+   * are applied only if that flush will fit, or if they leave nothing to flush.
+   */
+  async #deleteWithoutLog(batch: PackedBatch): Promise<void> {
+    const { health, memtables, snapshots, account, store } = this.#parts
+    // Deleting is the remedy for a lack of space, so it does not wait for the back-off.
+    await health.retry()
+    while (health.attempt) await health.attempt
+    if (!health.refusal) return (await this.writeInTurn(batch, 'synced')).done
+    const leavesNothing = batch.clearsAll && snapshots.sequences().length === 0
+    if (!leavesNothing && account.overdraftLimit(memtables.costWith(batch)) < 0) {
+      const remedy =
+        'Free some space, or close all iterators and snapshots and clear() the whole store.'
+      throw health.lacksSpace ? noSpace('not even a delete fits', remedy) : health.refusal
+    }
+    this.#insert(batch, false)
+    await this.#flushAfterFailure(store.sequence(), health.refusal)
+  }
+
+  /** Tries to recover at once, and rejects unless the writes up to `sequence` are then durable. */
+  async #flushAfterFailure(sequence: number, error: unknown): Promise<void> {
+    const { health, committer } = this.#parts
+    await health.retry()
+    if (committer.durableSequence < sequence) throw health.refusal ?? error
   }
 
   /** Returns whether the batch, if it is logged, already survives the death of the process. */
   #insert(batch: PackedBatch, isLogged: boolean): boolean {
-    const { store, memtables, reader } = this.#engine
-    if (batch.isRangeDelete) store.protectSnapshot(reader.snapshots.newest)
+    const { store, memtables, snapshots, metrics } = this.#parts
+    if (batch.isRangeDelete) store.protectSnapshot(snapshots.newest)
     const memory = isLogged
       ? store.write(batch.buffer, batch.length)
       : store.writeUnlogged(batch.buffer, batch.length)
-    this.userBytes += batch.userBytes
+    metrics.userBytes += batch.userBytes
     memtables.add(batch, Math.abs(memory), isLogged)
     return memory > 0
   }
 
   #apply(batch: PackedBatch, durability: Durability): Promise<void> | undefined {
-    const { memtables, log, reclaimer, store } = this.#engine
+    const { memtables, log, garbage, store } = this.#parts
     const isInRing = this.#insert(batch, durability !== 'unlogged')
     if (log.wantsZone) memtables.feedLog()
-    reclaimer.notice()
+    garbage.notice()
 
-    const paced = this.pacer.after(batch) ?? breathe(batch.count + (batch.length >>> 10))
+    const paced = this.#parts.pacer.after(batch) ?? yieldIfDue(batch.count + (batch.length >>> 10))
     if (durability !== 'synced' && isInRing) return paced
     let logged = this.#guard(log.wait(durability === 'synced'))
     if (batch.clearsAll) {
       const sequence = store.sequence()
-      logged = logged.catch((error) => this.#engine.flushAfterFailure(sequence, error))
+      logged = logged.catch((error) => this.#flushAfterFailure(sequence, error))
     }
     return paced ? this.#join(logged, paced) : logged
   }

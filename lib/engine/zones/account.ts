@@ -1,28 +1,9 @@
 import type { Sizes } from '../../model/sizes.js'
 import { runsOf, type Tree } from '../../model/tree.js'
+import { type FlushCost, NO_COST } from './flush-cost.js'
 import { type ManifestNeeds, manifestNeeds, NO_MANIFEST } from './manifest-budget.js'
 import type { Space } from './space.js'
 import type { ZoneMap } from './zone-map.js'
-
-/** The most that some writes can add to a store, once they are flushed. */
-export interface FlushCost {
-  /** With filters, indexes and padding. */
-  readonly tableBytes: number
-  /** To the manifest's snapshot: the first and last key of each table, and range deletes. */
-  readonly manifestBytes: number
-  /** A table is never smaller than its largest entry, whatever the table size. */
-  readonly largestEntry: number
-}
-
-export const NO_COST: FlushCost = { tableBytes: 0, manifestBytes: 0, largestEntry: 0 }
-
-export function addCosts(a: FlushCost, b: FlushCost): FlushCost {
-  return {
-    tableBytes: a.tableBytes + b.tableBytes,
-    manifestBytes: a.manifestBytes + b.manifestBytes,
-    largestEntry: Math.max(a.largestEntry, b.largestEntry),
-  }
-}
 
 export interface AccountedDevice {
   readonly zones: ZoneMap
@@ -73,7 +54,6 @@ export class SpaceAccount {
     this.#home = devices[0] as AccountedDevice
     this.#sizes = sizes
     this.#state = state
-    this.budgetManifest()
   }
 
   get rawCapacity(): number {
@@ -103,6 +83,11 @@ export class SpaceAccount {
     return Math.max(this.capacity / 100, this.#tableSize(NO_COST))
   }
 
+  /** The bytes that puts can still take. */
+  freeForPuts(unflushed: FlushCost): number {
+    return Math.max(0, this.spare(unflushed) - 2 * this.margin)
+  }
+
   /** Whether tables must be built as small as they can be, whatever the options say. */
   get isCramped(): boolean {
     return this.#crampedBelow > -Infinity && this.spare(NO_COST) < this.#crampedBelow
@@ -113,7 +98,7 @@ export class SpaceAccount {
     return this.#devices.length * this.#oneMerge(unflushed) + this.capacity / 50
   }
 
-  /** The two sides of the invariant, one less the other. */
+  /** The capacity that is left once the invariant's left side is taken from it. */
   spare(unflushed: FlushCost): number {
     const { tableBytes, manifestBytes } = unflushed
     const { space } = this.#home
@@ -166,7 +151,7 @@ export class SpaceAccount {
     return zones > leastZones
   }
 
-  /** Sets zones aside for what a job will add to the manifest. It takes that back with a negative number. */
+  /** Sets zones aside for what a job will add to the manifest. The job withdraws it by giving the negative. */
   expectInManifest(bytes: number): void {
     this.#expectedInManifest += bytes
     this.budgetManifest()

@@ -1,13 +1,21 @@
+import type { TaskGroup } from '../../concurrency/task-group.js'
 import { minBy } from '../../model/min-by.js'
 import type { Extent, NewTable } from '../../model/table.js'
 import { isDead, roomIn, type Zone } from '../../model/zone.js'
-import type { Placement, PlacementContext } from '../../policy/placement/policy.js'
-import { askPolicy, illegalAnswer } from '../jobs/policy-errors.js'
-import type { Workshop } from '../jobs/workshop.js'
+import { askPolicy, illegalAnswer } from '../../policy/ask.js'
+import type { LifetimeContext } from '../../policy/lifetime-context.js'
+import type { Placement, PlacementContext, PlacementPolicy } from '../../policy/placement/policy.js'
 import { maxTableZones } from './budget.js'
 import type { Tier } from './tier.js'
 
-export interface Delivery {
+export interface AllocatorParts {
+  readonly policies: { readonly placement: PlacementPolicy }
+  readonly policyInputs: { lifetimeContext(tier: Tier): LifetimeContext }
+  readonly tasks: TaskGroup
+}
+
+/** Bytes of a table that need a place. */
+export interface WriteRequest {
   readonly tier: Tier
   readonly table: NewTable
   /** All of the table, or one extent of it. */
@@ -15,6 +23,7 @@ export interface Delivery {
   readonly cause: PlacementContext['cause']
   /** If set, it goes to a zone for survivors of this generation, whatever placement would say. */
   readonly generation?: number | undefined
+  /** Writes the part that starts at byte `from` of the `length`. */
   write(from: number, to: Extent): Promise<void>
 }
 
@@ -25,39 +34,42 @@ export interface Placed {
 }
 
 /** Gives the bytes their zones, and starts to write each part. The caller made sure of the space. */
-export function placeAndWrite(shop: Workshop, delivery: Delivery): Placed {
-  const { tier, length, write } = delivery
+export function placeAndWrite(parts: AllocatorParts, request: WriteRequest): Placed {
+  const { tier, length, write } = request
   const extents: Extent[] = []
   const writes: Promise<void>[] = []
   for (let done = 0; done < length; ) {
-    const zone = chooseZone(shop, delivery, length - done)
+    const zone = chooseZone(parts, request, length - done)
     const extent = tier.zones.allocate(zone.id, Math.min(length - done, roomIn(zone)))
     const from = done
-    writes.push(shop.background(tier.writer.append(extent, () => write(from, extent))))
+    writes.push(parts.tasks.track(tier.writer.append(extent, () => write(from, extent))))
     extents.push(extent)
     done += extent.length
   }
-  return { extents, written: shop.background(allEnded(writes)) }
+  return { extents, written: parts.tasks.track(allEnded(writes)) }
 }
 
-function chooseZone(shop: Workshop, delivery: Delivery, bytesLeft: number): Zone {
-  const { tier, cause, generation } = delivery
+/** Asks the placement policy for a zone, and holds its answer to the device's limits. */
+function chooseZone(parts: AllocatorParts, request: WriteRequest, bytesLeft: number): Zone {
+  const { tier, cause, generation } = request
   const { zones, space } = tier
   const { open } = zones
   // While the manifest lacks empty zones, cleaning must gather tables in those that are open.
   const mustGather = open.length > 0 && space.manifestIsShort
   const hasEmpty = !mustGather && space.emptyZones(cause === 'cleaning') > 0
   const hasSlot = open.length < maxTableZones(zones.geometry)
-  // Cleaning must win space, so it never gives any up.
+  // Finishing or resetting an open zone wastes its unwritten part. Cleaning must win space, so it never does.
   const mayGiveUp = (zone: Zone): boolean =>
     hasEmpty && cause !== 'cleaning' && space.available() >= roomIn(zone) + bytesLeft
-  // A zone that placement has no more use for would otherwise keep its slot for ever.
+  // An open zone with no live byte, which placement may never choose again, would count as active for ever.
   const dead =
-    hasSlot || shop.failure ? undefined : open.find((zone) => isDead(zone) && mayGiveUp(zone))
+    hasSlot || parts.tasks.failure
+      ? undefined
+      : open.find((zone) => isDead(zone) && mayGiveUp(zone))
   const canOpen = hasEmpty && (hasSlot || dead !== undefined)
   const answer =
     generation === undefined
-      ? askPlacement(shop, delivery, open, canOpen)
+      ? askPlacement(parts, request, open, canOpen)
       : (open.find(({ stream }) => stream === -generation) ?? { newStream: -generation })
   if (!('newStream' in answer)) return answer
 
@@ -72,15 +84,22 @@ function chooseZone(shop: Workshop, delivery: Delivery, bytesLeft: number): Zone
 }
 
 function askPlacement(
-  shop: Workshop,
-  { tier, table, cause }: Delivery,
+  parts: AllocatorParts,
+  { tier, table, cause }: WriteRequest,
   allOpen: Zone[],
   canOpen: boolean,
 ): Placement {
   const open = allOpen.filter(({ stream }) => stream >= 0)
   const maxOpen = maxTableZones(tier.zones.geometry) - (allOpen.length - open.length)
-  const context = { ...shop.outlook(tier), table, cause, maxOpen, canOpen, open: [...open] }
-  const answer = askPolicy('placement', () => shop.policies.placement.place(context))
+  const context = {
+    ...parts.policyInputs.lifetimeContext(tier),
+    table,
+    cause,
+    maxOpen,
+    canOpen,
+    open: [...open],
+  }
+  const answer = askPolicy('placement', () => parts.policies.placement.place(context))
   const chosen = open.find((zone) => zone === answer)
   if (chosen) return chosen
   const newStream: unknown = (answer as { newStream?: unknown } | undefined)?.newStream

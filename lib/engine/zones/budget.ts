@@ -5,7 +5,7 @@ import { formatBytes, KiB } from '../../model/units.js'
 
 export const ANCHOR_ZONES = 2
 export const LOG_ZONES = 2
-/** Whatever a victim holds fits into one empty zone. */
+/** Kept empty for cleaning: the live bytes of any one zone fit into it. */
 export const CLEANING_ZONES = 1
 
 /** One for the log, and two for the manifest, which writes the new before it resets the old. */

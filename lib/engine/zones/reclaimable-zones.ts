@@ -2,7 +2,7 @@ import { deadBytesIn, type Zone } from '../../model/zone.js'
 
 const GRADES = 64
 
-/** The zones that cleaning could empty, graded by how much of each is live. */
+/** An index of the zones that cleaning could empty, kept in buckets by how much of each is live. */
 export class ReclaimableZones {
   readonly #grades: Map<number, Zone>[] = []
 

@@ -21,8 +21,9 @@ interface Waiter {
 }
 
 /**
- * What one device has room for, by its zones and by the disk under an emulator. Jobs reserve bytes
- * here before they place a table, and never get those of the log, the manifest or cleaning.
+ * Owns the reservations on one device, whose room is limited by its zones and by the disk under an
+ * emulator. Jobs reserve bytes here before they place a table, and never get those that are kept for
+ * the log, the manifest or cleaning.
  */
 export class Space {
   /** Set by the store's account, as the tree changes. */
@@ -77,8 +78,8 @@ export class Space {
   }
 
   /**
-   * As many of the manifest's zones as could be set aside so far. If they came out of cleaning's zone,
-   * nothing could ever be cleaned again. Nor may they come out of what jobs have reserved.
+   * How many of the zones that the manifest wants have been set aside for it. It gets them as they come
+   * free: never the empty zone that cleaning needs, nor one that a job has reserved.
    */
   get securedManifestZones(): number {
     const [wanted, secured] = [this.manifest.zones, this.#securedManifestZones]
@@ -120,7 +121,7 @@ export class Space {
     return this.#zones.open.reduce((sum, zone) => sum + roomIn(zone), 0)
   }
 
-  /** Whatever a victim holds is at most a zone, and at most the store. */
+  /** Cleaning copies at most one zone's live bytes at a time, and never more than the store holds. */
   get #diskForCleaning(): number {
     return Math.min(this.#zones.geometry.zoneCapacity, this.#zones.liveBytes)
   }

@@ -1,25 +1,28 @@
+import type { TaskGroup } from '../../concurrency/task-group.js'
 import type { Extent } from '../../model/table.js'
 import { isDead, type Zone } from '../../model/zone.js'
-import type { Workshop } from '../jobs/workshop.js'
 import { maxTableZones } from './budget.js'
 import { Space } from './space.js'
 import type { ZoneMap } from './zone-map.js'
-import { ZoneWriter } from './zone-writer.js'
+import { type ZoneCommands, ZoneWriter } from './zone-writer.js'
 
-/** One device of a store, with its own accounts and budgets. */
+/**
+ * One device of a store: the state of its zones, the room that it has, and the commands to it. A full
+ * zone is reset as soon as all of it is dead, unless the store has failed.
+ */
 export class Tier {
   readonly zones: ZoneMap
   readonly space: Space
   readonly writer: ZoneWriter
-  /** It takes no more tables, and those that it has are moved off. */
+  /** Whether it is being removed: it takes no more tables, and those that it has are moved off. */
   draining = false
-  readonly #shop: Workshop
+  readonly #tasks: TaskGroup
 
-  constructor(shop: Workshop, zones: ZoneMap, onWait: () => void) {
-    this.#shop = shop
+  constructor(zones: ZoneMap, commands: ZoneCommands, tasks: TaskGroup) {
+    this.#tasks = tasks
     this.zones = zones
-    this.space = new Space(zones, onWait)
-    this.writer = new ZoneWriter(zones, shop.backend, maxTableZones(zones.geometry))
+    this.space = new Space(zones, tasks.notify)
+    this.writer = new ZoneWriter(zones, commands, maxTableZones(zones.geometry))
   }
 
   /** What it could still take if all that is dead were reclaimed. */
@@ -32,12 +35,12 @@ export class Tier {
   }
 
   finishZone(id: number): void {
-    this.#shop.background(this.writer.finish(id))
+    this.#tasks.track(this.writer.finish(id))
     this.#resetIfDead(this.zones.get(id))
   }
 
   resetZone(id: number): Promise<void> {
-    return this.#shop.background(this.writer.reset(id))
+    return this.#tasks.track(this.writer.reset(id))
   }
 
   /**
@@ -52,11 +55,11 @@ export class Tier {
       if (!use && state !== 'empty') await this.resetZone(id)
     }
     const excess = Math.max(0, zones.open.length - maxTableZones(zones.geometry))
-    // The first ones have the slots, which the others are waiting for.
-    for (const { id } of zones.open.slice(0, excess)) await this.#shop.background(writer.finish(id))
+    // Only the first open zones hold a slot of the active limit, so those are the ones to finish.
+    for (const { id } of zones.open.slice(0, excess)) await this.#tasks.track(writer.finish(id))
   }
 
   #resetIfDead(zone: Zone): void {
-    if (zone.state === 'full' && isDead(zone) && !this.#shop.failure) this.resetZone(zone.id)
+    if (zone.state === 'full' && isDead(zone) && !this.#tasks.failure) this.resetZone(zone.id)
   }
 }

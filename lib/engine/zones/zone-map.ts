@@ -23,10 +23,14 @@ export function emptyZone(id: number, capacity: number, resets = 0): Zone {
   }
 }
 
-/** The accounts of every zone. It does no I/O, and no change costs more with more zones. */
+/**
+ * Owns the state of one device's zones. A zone's written bytes are live (in the tree), pending (being
+ * written, or left by a table and not yet safe to erase) or dead. It does no I/O, and no change costs
+ * more with more zones.
+ */
 export class ZoneMap {
   readonly geometry: Geometry
-  /** As extents name it. */
+  /** The device's number in extents: 0 for the store's own. */
   readonly device: number
   liveBytes = 0
   deadBytes = 0
@@ -46,7 +50,7 @@ export class ZoneMap {
   readonly #empty = new Set<number>()
   readonly #open = new Set<number>()
   readonly #reclaimable = new ReclaimableZones()
-  /** Whose stream or reset count the manifest has yet to learn. */
+  /** Zones whose stream or reset count has changed since the manifest last recorded it. */
   readonly #relabelled = new Set<number>()
 
   /** Zones after the last of `zones` are empty. */

@@ -1,12 +1,20 @@
+import { Semaphore } from '../../concurrency/semaphore.js'
 import type { Extent } from '../../model/table.js'
-import type { Backend } from '../jobs/backend.js'
-import { Semaphore } from '../semaphore.js'
 import type { ZoneMap } from './zone-map.js'
+
+/** Commands to a store's devices, which are numbered as extents name them. */
+export interface ZoneCommands {
+  finishZone(device: number, zone: number): Promise<void>
+  resetZone(device: number, zone: number): Promise<void>
+  /** Makes what was written to these zones durable. */
+  sync(device: number, zones: readonly number[]): Promise<void>
+}
 
 /**
  * Orders the commands to table zones: one at a time for each zone, and within the limit on active
- * zones. The map runs ahead of the device, so a new zone may have to wait for one that the map
- * already counts as full. That one needs nothing but its own writes, so the wait always ends.
+ * zones. The map counts bytes as written when they are allocated, before the device has them. So a new
+ * zone may have to wait until one that is full on the map is full on the device too. That needs only
+ * writes that have already been queued, so the wait always ends.
  */
 export class ZoneWriter {
   resets = 0
@@ -17,16 +25,16 @@ export class ZoneWriter {
   appendingBytes = 0
 
   readonly #zones: ZoneMap
-  readonly #backend: Backend
+  readonly #commands: ZoneCommands
   readonly #maxActive: number
   #slots: Semaphore
   /** Each active zone's last command. */
   readonly #tails = new Map<number, Promise<void>>()
   readonly #cleaned = new Set<number>()
 
-  constructor(zones: ZoneMap, backend: Backend, maxActive: number) {
+  constructor(zones: ZoneMap, commands: ZoneCommands, maxActive: number) {
     this.#zones = zones
-    this.#backend = backend
+    this.#commands = commands
     this.#maxActive = maxActive
     this.#slots = this.#takeSlots()
   }
@@ -52,7 +60,7 @@ export class ZoneWriter {
     const { capacity, written } = this.#zones.get(zone)
     this.finishedBytes += capacity - written
     this.#zones.finish(zone)
-    return this.#run(zone, () => this.#backend.finishZone(this.#zones.device, zone), true)
+    return this.#run(zone, () => this.#commands.finishZone(this.#zones.device, zone), true)
   }
 
   /** Says that live data was copied out of a zone to bring about its next reset. */
@@ -65,7 +73,7 @@ export class ZoneWriter {
     if (state === 'unusable') return
     const heldSlot = state === 'open' && use === 'tables'
     this.#zones.retire(zone)
-    await this.#run(zone, () => this.#backend.resetZone(this.#zones.device, zone), heldSlot)
+    await this.#run(zone, () => this.#commands.resetZone(this.#zones.device, zone), heldSlot)
     this.#zones.markReset(zone)
     this.resets++
     if (!this.#cleaned.delete(zone)) this.resetsWithoutCopy++

@@ -1,0 +1,75 @@
+// What background work needs of a store. The addon is one backend, and the simulator is another.
+import type { KeyRange } from '../../model/range.js'
+import type { Extent, Key, Table, TableContents } from '../../model/table.js'
+import type { ZoneCommands } from '../zones/zone-writer.js'
+
+/** A flush or a compaction. */
+export interface MergeOrder {
+  /** How many of the oldest memtables to read. */
+  readonly memtables: number
+  /** The tables to read from each run, newest run first. */
+  readonly runs: readonly (readonly Table[])[]
+  /** Only keys before this are merged. */
+  readonly until: Key | undefined
+  /** Keys, ascending, at which an output table must end. */
+  readonly cuts: readonly Key[]
+  /** No input entry has a lower sequence number. */
+  readonly baseSequence: number
+  /** Nothing older lies beneath, so deletes can go. */
+  readonly bottom: boolean
+  readonly tableSize: number
+  /** Space is short, so the tables are to be as small as they can be, whatever the options say. */
+  readonly dense: boolean
+  /** The writes up to here are in tables, or will be with this merge. */
+  readonly durableSequence: number
+  /** Whether it relieves level 0, ends in the last level, or lies between. */
+  readonly depth: 'top' | 'middle' | 'deep'
+}
+
+export interface MergeStep {
+  /** None if nothing survived. */
+  readonly table?: TableContents
+  /** The first key that is still to do; none at the end. */
+  readonly next?: Key
+  /** For each input run, how many bytes of its current table lie before `next`. */
+  readonly offsets: readonly number[]
+}
+
+export interface Merge {
+  /** The `purgedSequence` of the tables that it builds. */
+  readonly purgedSequence: number
+  /** Builds the next table in memory. One call at a time. */
+  advance(tableId: number): Promise<MergeStep>
+  /** Appends part of a built table, from its byte `from`. */
+  write(tableId: number, from: number, to: Extent): Promise<void>
+  /** Frees a built table that no write is using. */
+  drop(tableId: number): void
+  close(): void
+}
+
+export interface JobReport {
+  readonly kind: 'flush' | 'compaction' | 'cleaning'
+  /** The level that was written to, or the zone that was cleaned. */
+  readonly target: number
+  readonly bytesRead: number
+  readonly bytesWritten: number
+}
+
+export type Copy = (from: Extent, to: Extent) => Promise<void>
+
+export interface Backend extends ZoneCommands {
+  /** How many merges may use a processor at once. */
+  readonly threads: number
+  /** How many compactions may be under way. */
+  readonly maxCompactions: number
+  /** Milliseconds since 1970. */
+  now(): number
+  startMerge(order: MergeOrder): Merge
+  /** What is left of the range deletes that are numbered from `first` to `last`. */
+  rangeDeletes(first: number, last: number): Promise<(KeyRange & { sequence: number })[]>
+  copy: Copy
+  /** Reads a span at once. The result copies parts of it. */
+  readSpan(span: Extent): Promise<Copy>
+  /** Says that a job has begun. What it returns is called if the job succeeds. */
+  jobStarted(): (report: JobReport) => void
+}

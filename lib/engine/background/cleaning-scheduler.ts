@@ -1,0 +1,59 @@
+import type { Table } from '../../model/table.js'
+import type { Tier } from '../zones/tier.js'
+import { type CopyParts, clean } from './cleaning.js'
+import { migrate, pickMigration, sizeOf, type TieringParts } from './tiering.js'
+import { type CleaningMode, type VictimParts, VictimPicker } from './victim-picker.js'
+
+export type CleaningParts = CopyParts & TieringParts & VictimParts
+
+/**
+ * Owns the jobs that copy tables: cleaning, and moves between tiers. At most one job at a time copies
+ * from each device, so no extent is moved twice at once.
+ */
+export class CleaningScheduler {
+  readonly #parts: CleaningParts
+  readonly #pickers = new Map<Tier, VictimPicker>()
+  readonly #busy = new Set<Tier>()
+  #migrating = false
+
+  constructor(parts: CleaningParts) {
+    this.#parts = parts
+    for (const tier of parts.zones.tiers) this.#pickers.set(tier, new VictimPicker(parts, tier))
+  }
+
+  get isIdle(): boolean {
+    return this.#busy.size === 0
+  }
+
+  /** `hasten` is asked to compact a victim's table, which may save copying it. */
+  startDue(mode: CleaningMode, hasten: (table: Table) => boolean): void {
+    const parts = this.#parts
+    const migration = this.#migrating ? undefined : pickMigration(parts)
+    let wantsRoom: Tier | undefined
+    if (migration && !this.#busy.has(migration.from)) {
+      this.#migrating = migration.to.space.tryReserve(sizeOf(migration))
+      if (!this.#migrating) wantsRoom = migration.to
+      else {
+        const job = migrate(parts, migration).finally(() => {
+          this.#migrating = false
+        })
+        this.#watch(migration.from, job)
+      }
+    }
+    for (const tier of parts.zones.tiers) {
+      if (this.#busy.has(tier) || tier.draining) continue
+      const victim = this.#pickers.get(tier)?.pick(tier === wantsRoom ? 'thorough' : mode, hasten)
+      if (victim) this.#watch(tier, clean(parts, tier, victim))
+    }
+  }
+
+  #watch(tier: Tier, job: Promise<void>): void {
+    this.#busy.add(tier)
+    job
+      .catch((error) => this.#parts.tasks.fail(error))
+      .then(() => {
+        this.#busy.delete(tier)
+        this.#parts.tasks.notify()
+      })
+  }
+}

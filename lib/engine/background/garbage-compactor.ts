@@ -1,0 +1,236 @@
+import { LATEST, type NativeStore } from '../../addon.js'
+import { now } from '../../clock.js'
+import type { InFlight } from '../../concurrency/in-flight.js'
+import { ALL_KEYS, type KeyRange } from '../../model/range.js'
+import type { Sizes } from '../../model/sizes.js'
+import { expiresWhole, type Table } from '../../model/table.js'
+import { runsOf, treeBytes } from '../../model/tree.js'
+import { clamp } from '../../model/units.js'
+import { monotonicNow, startTimer, type Timer } from '../../timers.js'
+import type { Log } from '../log/log.js'
+import { LOG_ZONES } from '../zones/budget.js'
+import type { ZoneManager } from '../zones/zone-manager.js'
+import { type DeadTableParts, dropDeadTables } from './dead-tables.js'
+import { RangeCompaction } from './range-compaction.js'
+import type { Scheduler } from './scheduler.js'
+import type { CleaningMode } from './victim-picker.js'
+
+const CHECK_INTERVAL_MS = 2000
+/** It looks at least this often while an expiry is ahead, since the clock may be set forward. */
+const LONGEST_WAIT_MS = 600_000
+/** Sampling reads from the device, so it gets about this share of the time at most. */
+const SAMPLING_DUTY = 0.01
+/** Range deletes live in memory and in the manifest. With more than this, a compaction retires them. */
+const MAX_RANGE_DELETES = 250_000
+
+export interface GarbageParts extends DeadTableParts {
+  readonly scheduler: Pick<Scheduler, 'isCompacting' | 'compactRange' | 'settled'>
+  readonly zones: Pick<ZoneManager, 'home'>
+  readonly sizes: Sizes
+  readonly store: Pick<NativeStore, 'sequence' | 'surveyGarbage' | 'clearFlashCache'>
+  readonly reads: InFlight
+  readonly log: Pick<Log, 'scrub'>
+  readonly memtables: {
+    readonly hasRangeDeletes: boolean
+    readonly firstExpiry: number
+    flush(): Promise<void>
+    returnMemory(): Promise<void>
+  }
+  readonly health: { assertWritable(): void }
+  measureDisks(): Promise<void>
+}
+
+/**
+ * Compacts away garbage: entries that were overwritten, deleted or have expired. Compaction policies
+ * go by sizes, and a few small deletes can kill any amount of data, so they would never reach some of
+ * it. This samples the tree, on a timer that it owns and that runs only after data may have died.
+ */
+export class GarbageCompactor {
+  readonly #parts: GarbageParts
+  /** The ids of the tables that may hold something that was cleared, as last found. */
+  #partlyCleared = new Set<number>()
+  #timer: Timer | undefined
+  #timerIsSoon = false
+  #changedSinceCheck = false
+  #intervalMs = CHECK_INTERVAL_MS
+  #stopped = false
+  #last: Promise<void> = Promise.resolve()
+  #lastDrop: Promise<void> = Promise.resolve()
+
+  constructor(parts: GarbageParts) {
+    this.#parts = parts
+  }
+
+  /** Says that data may have died. */
+  notice(): void {
+    this.#changedSinceCheck = true
+    if (!this.#timerIsSoon) this.#schedule(0)
+  }
+
+  /** Compacts and cleans as far as `mode` asks. */
+  reclaim(mode: CleaningMode): Promise<void> {
+    const run = this.#last.then(() => this.#reclaim(mode))
+    this.#last = run.catch(() => {})
+    return run
+  }
+
+  /** Flushes, and drops what needs no compaction to go. */
+  async flushAndDrop(): Promise<void> {
+    await this.#parts.memtables.flush()
+    await this.dropDeadTables()
+  }
+
+  /** Drops the tables that have expired, or that flushed range deletes cover. */
+  dropDeadTables(): Promise<void> {
+    const run = this.#lastDrop
+      .then(() => dropDeadTables(this.#parts))
+      .then((ids) => {
+        this.#partlyCleared = ids
+      })
+    this.#lastDrop = run.catch(() => {})
+    return run
+  }
+
+  /** Drops all that no reader can see of a range. A `spared` table is not rewritten for expiry alone. */
+  async compact(
+    range: KeyRange,
+    spared: (table: Table) => boolean = () => false,
+    firstLevel = 0,
+  ): Promise<void> {
+    const { store, scheduler } = this.#parts
+    const sequence = store.sequence()
+    await this.flushAndDrop()
+    const hasGarbage = (table: Table): boolean =>
+      this.#partlyCleared.has(table.id) ||
+      (table.expiring > 0 && table.firstExpiry <= now() && !spared(table))
+    await scheduler.compactRange(new RangeCompaction(range, sequence, hasGarbage, firstLevel))
+    await this.dropDeadTables()
+  }
+
+  /** About how much of the tables no reader can see, by sampling. */
+  async garbageBytes(): Promise<number> {
+    const { snapshots, versions } = this.#parts
+    const [oldest = LATEST] = snapshots.sequences()
+    return (await this.#garbageShare(oldest, [])) * treeBytes(versions.tree)
+  }
+
+  /** Resolves when it has let go of the store. The scheduler must have stopped compacting. */
+  stop(): Promise<void> {
+    this.#stopped = true
+    this.#timer?.cancel()
+    return this.#last
+  }
+
+  #schedule(waitMs: number): void {
+    if (this.#stopped) return
+    this.#timer?.cancel()
+    this.#timerIsSoon = waitMs <= this.#intervalMs
+    const check = async (): Promise<void> => {
+      const busy = this.#changedSinceCheck
+      this.#changedSinceCheck = false
+      this.#timerIsSoon = true
+      // A failure is the store's, and is reported to writers.
+      await this.reclaim(busy ? 'busy' : 'idle').catch(() => {})
+      this.#timerIsSoon = false
+      const next = busy || this.#changedSinceCheck ? 0 : this.#untilNextExpiry()
+      if (next < Infinity) this.#schedule(next)
+    }
+    this.#timer = startTimer(check, clamp(waitMs, this.#intervalMs, LONGEST_WAIT_MS), {
+      ref: false,
+    })
+  }
+
+  async #reclaim(mode: CleaningMode): Promise<void> {
+    const { scheduler, memtables } = this.#parts
+    const { zones } = this.#parts.zones.home
+    if (this.#stopped) return
+    this.#parts.health.assertWritable()
+    await this.#parts.measureDisks()
+    if (mode === 'thorough') return this.#purge()
+    const logIsLong = zones.geometry.growable && zones.held.log > LOG_ZONES
+    const isStale = logIsLong || memtables.hasRangeDeletes || memtables.firstExpiry <= now()
+    if (mode === 'idle' && isStale) await memtables.flush()
+    if (mode !== 'busy') await scheduler.settled()
+    if (this.#stopped) return
+
+    const start = monotonicNow()
+    await this.dropDeadTables()
+    let hasGarbage = await this.#hasGarbage(mode)
+    this.#intervalMs = Math.max(CHECK_INTERVAL_MS, (monotonicNow() - start) / SAMPLING_DUTY)
+    if (hasGarbage && memtables.hasRangeDeletes) {
+      await this.flushAndDrop()
+      hasGarbage = await this.#hasGarbage(mode)
+    }
+    if (hasGarbage && !this.#stopped)
+      await this.compact(ALL_KEYS, expiresSoon, this.#firstLevel(mode))
+    if (mode === 'busy') return
+    await scheduler.settled(mode)
+    await memtables.returnMemory()
+  }
+
+  /** Leaves no file with a value that no reader can see. Samples could miss one, so it takes none. */
+  async #purge(): Promise<void> {
+    const { scheduler, memtables, log, store } = this.#parts
+    await memtables.flush()
+    await scheduler.settled()
+    if (this.#stopped) return
+    await this.compact(ALL_KEYS)
+    await log.scrub(() => memtables.flush())
+    await scheduler.settled('thorough')
+    await store.clearFlashCache()
+    await memtables.returnMemory()
+  }
+
+  /** Writers would stall while a long compaction uses level 0, so under load that waits until the rest is one run. */
+  #firstLevel(mode: CleaningMode): number {
+    const deeper = runsOf(this.#parts.versions.tree).filter(({ level }) => level > 0)
+    return mode === 'busy' && deeper.length > 1 ? 1 : 0
+  }
+
+  async #hasGarbage(mode: 'busy' | 'idle'): Promise<boolean> {
+    const { snapshots, zones, sizes, versions } = this.#parts
+    const bytes = treeBytes(versions.tree)
+    const least = Math.min(sizes.tableSize, sizes.zoneCapacity) / 4
+    const [oldest = LATEST] = snapshots.sequences()
+    if (versions.rangeDeletes.size > MAX_RANGE_DELETES && oldest === LATEST) return true
+    if (bytes <= least || this.#stopped) return false
+
+    const left = this.#parts.versions
+      .tables()
+      .filter(expiresSoon)
+      .map(({ id }) => id)
+      .sort((a, b) => a - b)
+    const share = await this.#garbageShare(oldest, left)
+    // Free space on a device of its own helps nobody else, so there it takes more garbage to pay for the wear.
+    const limit = { busy: 0.5, idle: zones.home.zones.geometry.growable ? 0.12 : 0.33 }
+    return share > limit[mode] && share * bytes > least
+  }
+
+  /** It samples in short steps, because commits wait for reads, and these have the lowest priority. */
+  async #garbageShare(oldestSnapshot: number, leftOut: number[]): Promise<number> {
+    const { reads, store } = this.#parts
+    let [sampled, garbage] = [0, 0]
+    while (sampled < 1 && !this.#stopped) {
+      const step = store.surveyGarbage(sampled, garbage, oldestSnapshot, leftOut)
+      ;[sampled = 1, garbage = 0] = await reads.track(step)
+    }
+    return garbage
+  }
+
+  #untilNextExpiry(): number {
+    const time = now()
+    let wait = this.#parts.memtables.firstExpiry - time
+    for (const { firstExpiry, lastExpiry } of this.#parts.versions.tables()) {
+      if (lastExpiry <= time) continue
+      const step = Math.max(firstExpiry - time, (lastExpiry - firstExpiry) / 16)
+      wait = Math.min(wait, step, lastExpiry - time)
+    }
+    return wait
+  }
+}
+
+/** Waiting a little longer will drop such a table with no rewriting. */
+function expiresSoon(table: Table): boolean {
+  const left = table.lastExpiry - now()
+  return expiresWhole(table) && left > 0 && left < table.firstExpiry - table.flushedAt
+}

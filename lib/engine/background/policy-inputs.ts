@@ -1,0 +1,95 @@
+import type { History, TableUse } from '../../model/history.js'
+import type { Sizes } from '../../model/sizes.js'
+import type { Table } from '../../model/table.js'
+import { LEVEL_COUNT, type Tree } from '../../model/tree.js'
+import { askPolicy } from '../../policy/ask.js'
+import type { CompactionContext, CompactionPolicy } from '../../policy/compaction/policy.js'
+import type { LifetimeContext } from '../../policy/lifetime-context.js'
+import type { SpaceAccount } from '../zones/account.js'
+import type { Tier } from '../zones/tier.js'
+
+/** How much each table's death moves the mean lifetime of its level. */
+const WEIGHT = 1 / 64
+const NO_RUNS: ReadonlySet<number> = new Set()
+
+export interface PolicyInputsParts {
+  readonly versions: { readonly tree: Tree }
+  readonly zones: { readonly account: SpaceAccount }
+  readonly policies: { readonly compaction: CompactionPolicy }
+  readonly sizes: Sizes
+  readonly backend: { now(): number }
+}
+
+/**
+ * Builds the contexts that policies are given, and owns the history in them. A policy may be a
+ * user's, so all that it sees is frozen or a copy.
+ */
+export class PolicyInputs {
+  /** The ids of the tables that compactions are reading. */
+  readonly merging = new Set<number>()
+  history: History = Object.freeze({
+    flushes: 0,
+    compactions: 0,
+    deaths: 0,
+    passiveLifetimes: Object.freeze(new Array(LEVEL_COUNT).fill(undefined)),
+    use: new Map(),
+  })
+
+  readonly #parts: PolicyInputsParts
+
+  constructor(parts: PolicyInputsParts) {
+    this.#parts = parts
+  }
+
+  /** `busy` has the ids of the runs that the policy may not pick. */
+  compactionContext(busy = NO_RUNS): CompactionContext {
+    const { sizes, versions, zones, backend } = this.#parts
+    const capacity = zones.account.capacity - zones.account.headroom()
+    const { history } = this
+    return { ...sizes, tree: versions.tree, history, now: backend.now(), busy, capacity }
+  }
+
+  /** What placement and cleaning may know, to predict when the tables on a device will die. */
+  lifetimeContext({ zones }: Tier): LifetimeContext {
+    const { sizes, versions, policies } = this.#parts
+    return {
+      ...sizes,
+      zoneCapacity: zones.geometry.zoneCapacity,
+      tree: versions.tree,
+      history: this.history,
+      merging: new Set(this.merging),
+      turnOf: (table) =>
+        askPolicy('compaction', () =>
+          policies.compaction.turnOf?.(table, this.compactionContext()),
+        ) ?? Infinity,
+    }
+  }
+
+  noteFlush(): void {
+    this.#update({ flushes: this.history.flushes + 1 })
+  }
+
+  /** `inputs` are what it consumed, the newest first. */
+  noteCompaction(inputs: readonly Table[], clock: number): void {
+    const lifetimes = [...this.history.passiveLifetimes]
+    const [top] = inputs
+    for (const { level, born } of inputs) {
+      if (!top || level === top.level || born >= top.born) continue
+      const mean = lifetimes[level] ?? clock - born
+      lifetimes[level] = mean + WEIGHT * (clock - born - mean)
+    }
+    this.#update({
+      compactions: this.history.compactions + 1,
+      deaths: this.history.deaths + inputs.length,
+      passiveLifetimes: Object.freeze(lifetimes),
+    })
+  }
+
+  noteUse(use: ReadonlyMap<number, TableUse>): void {
+    this.#update({ use })
+  }
+
+  #update(change: Partial<History>): void {
+    this.history = Object.freeze({ ...this.history, ...change })
+  }
+}

@@ -1,0 +1,214 @@
+import { randomInt } from 'node:crypto'
+import type { NativeStore } from '../../addon.js'
+import type { TaskGroup } from '../../concurrency/task-group.js'
+import type { Device } from '../../device/device.js'
+import { StoreError } from '../../errors.js'
+import type { Sizes } from '../../model/sizes.js'
+import { clamp } from '../../model/units.js'
+import type { ManifestWriter } from '../manifest/manifest-writer.js'
+import { LOG_ZONES } from '../zones/budget.js'
+import type { ZoneManager } from '../zones/zone-manager.js'
+import { ringName } from './replay.js'
+
+/** Enough for other writers that were woken together to make their calls. */
+const MICROTASK_ROUNDS = 8
+
+/** A test runner may replace `process.nextTick` with one that never calls back. */
+async function endOfTurn(): Promise<void> {
+  for (let round = 0; round < MICROTASK_ROUNDS; round++) await undefined
+}
+
+export interface LogParts {
+  readonly device: Pick<Device, 'ringFile' | 'removeRing'>
+  readonly store: NativeStore
+  readonly manifest: Pick<ManifestWriter, 'log' | 'record' | 'uuid'>
+  readonly zones: Pick<ZoneManager, 'home' | 'tiers' | 'account'>
+  readonly tasks: TaskGroup
+  readonly sizes: Sizes
+}
+
+/**
+ * Owns the zones of the write-ahead log, which the addon writes. The manifest names a zone before the
+ * log writes to it, and stops naming it before it is reset.
+ */
+export class Log {
+  /** Whether the addon has asked for another zone, and has not got it. */
+  wantsZone = false
+
+  readonly #parts: LogParts
+  readonly #store: NativeStore
+  readonly #manifest: LogParts['manifest']
+  readonly #tasks: TaskGroup
+
+  /** How many zones of this log came before those that it still has. */
+  #retiredZones = 0
+  #running = false
+  /** The last scrub. Each waits for the one before. */
+  #scrubbing: Promise<unknown> = Promise.resolve()
+  readonly #waits: (Promise<void> | undefined)[] = []
+
+  constructor(parts: LogParts) {
+    this.#parts = parts
+    this.#store = parts.store
+    this.#manifest = parts.manifest
+    this.#tasks = parts.tasks
+  }
+
+  get position(): number {
+    return this.#running ? this.#store.logPosition() : 0
+  }
+
+  /** Begins a new log. All writes of the old one must be in tables. */
+  async start(syncInterval: number): Promise<void> {
+    await this.erase()
+    const zone = this.#parts.zones.home.zones.take('log').id
+    const id = randomInt(1, 2 ** 48)
+    this.#manifest.log = { id, ended: false, zones: [zone], offset: 0, position: 0 }
+    await this.#manifest.record()
+    await this.#store.startLog(
+      id,
+      this.#parts.device.ringFile(this.#ringName),
+      syncInterval,
+      (failure) => {
+        if (failure) return this.#tasks.fail(failure)
+        this.wantsZone = true
+        this.#tasks.notify()
+      },
+    )
+    this.#store.addLogZone(zone)
+    this.#retiredZones = 0
+    this.#running = true
+  }
+
+  /**
+   * Waits until all writes so far survive the process or, if `durable`, a power cut. Writes of one
+   * turn of the event loop wait together.
+   */
+  wait(durable: boolean): Promise<void> {
+    const slot = Number(durable)
+    this.#waits[slot] ??= endOfTurn().then(() => {
+      this.#waits[slot] = undefined
+      return this.#store.awaitLog(durable)
+    })
+    return this.#waits[slot]
+  }
+
+  /** Gives the log the zone that it wants. Returns false if only a flush can free one. */
+  supplyZone(unflushedBytes: number): boolean {
+    if (!this.#running || !this.#mayTakeZone(unflushedBytes)) return false
+    this.wantsZone = false
+    const { log } = this.#manifest
+    const zone = this.#parts.zones.home.zones.take('log').id
+    this.#manifest.log = { ...log, zones: [...log.zones, zone] }
+    this.#tasks.track(this.#manifest.record().then(() => this.#store.addLogZone(zone)))
+    return true
+  }
+
+  /** Drops the log before `position`, with the manifest's next edit. Call the result once that is durable. */
+  cut(position: number): () => void {
+    const { log } = this.#manifest
+    if (!this.#running) {
+      this.#manifest.log = { ...log, ended: true }
+      return () => {}
+    }
+    const { zoneCapacity } = this.#parts.sizes
+    const address = this.#store.locateLog(position)
+    const retired = log.zones.slice(0, Math.floor(address / zoneCapacity) - this.#retiredZones)
+    this.#retiredZones += retired.length
+    const zones = log.zones.slice(retired.length)
+    this.#manifest.log = { ...log, zones, offset: address % zoneCapacity, position }
+    return () => {
+      this.#store.releaseLog(position)
+      for (const zone of retired) this.#parts.zones.home.resetZone(zone)
+    }
+  }
+
+  /**
+   * Leaves no flushed write in the ring or in the log's zones, and so gives back their disk space.
+   * `flush` puts every write so far in tables.
+   */
+  scrub(flush: () => Promise<void>): Promise<void> {
+    const { id } = this.#manifest.log
+    const assertSameLog = (): void => {
+      this.#tasks.throwIfFailed()
+      if (this.#running && this.#manifest.log.id === id) return
+      throw new StoreError('LEVEL_IO_ERROR', 'The store failed meanwhile. Call this again.')
+    }
+    const scrubbed = this.#scrubbing.then(async () => {
+      await flush()
+      assertSameLog()
+      await this.#tasks.track(this.#store.scrubLog())
+      await flush()
+      assertSameLog()
+      const afterCut = this.cut(this.#manifest.log.position)
+      await this.#tasks.track(this.#manifest.record().then(afterCut))
+      await this.#tasks.barrier()
+    })
+    this.#scrubbing = scrubbed.catch(() => {})
+    return scrubbed
+  }
+
+  /** Takes no more writes. Resolves to whether all that it took is durable. No job may be running. */
+  async stop(): Promise<boolean> {
+    if (!this.#running) return true
+    this.#running = false
+    const isDurable = await this.#store.stopLog().then(
+      () => true,
+      () => false,
+    )
+    this.#store.dropLog()
+    this.wantsZone = false
+    return isDurable
+  }
+
+  /** Frees the zones and the ring of a log that has stopped, and is all in tables. */
+  async erase(): Promise<void> {
+    const { zones, ended } = this.#manifest.log
+    // A zone that is reset may be taken at once, so the manifest must let go of it first.
+    if (!ended || zones.length > 0) {
+      this.#manifest.log = { ...this.#manifest.log, ended: true, zones: [] }
+      await this.#manifest.record()
+    }
+    await this.resetRetiredZones()
+    await this.#parts.device.removeRing(this.#ringName)
+  }
+
+  /** For a log that has stopped, once the manifest is durable: resets the zones that it does not name. */
+  async resetRetiredZones(): Promise<void> {
+    const { home } = this.#parts.zones
+    const { zones } = this.#manifest.log
+    const retired = home.zones.all.filter(({ id, use }) => use === 'log' && !zones.includes(id))
+    for (const { id } of retired) await home.resetZone(id)
+  }
+
+  /** Brings the map up to date with what the native writer has written. */
+  countWritten(): void {
+    if (!this.#running) return
+    const { zoneCapacity } = this.#parts.sizes
+    const address = this.#store.logAddress()
+    for (const [index, zone] of this.#manifest.log.zones.entries()) {
+      const start = (this.#retiredZones + index) * zoneCapacity
+      this.#parts.zones.home.zones.setWritten(zone, clamp(address - start, 0, zoneCapacity))
+    }
+  }
+
+  get #ringName(): string {
+    return ringName(this.#manifest.uuid, this.#manifest.log.id)
+  }
+
+  /** Two zones are kept for the log. While space is plentiful it takes more, to avoid flushing early. */
+  #mayTakeZone(unflushedBytes: number): boolean {
+    const { home, account, tiers } = this.#parts.zones
+    const { zones, space } = home
+    const { zoneCapacity, writeBufferSize } = this.#parts.sizes
+    // While one of its two zones is being reset, the empty ones may all be promised to others.
+    const mustWait = space.isOverdrawn && this.#tasks.count > 0
+    if (zones.held.log < LOG_ZONES) return zones.emptyCount > 0 && !mustWait
+    const spare = home.room - account.headroom() / tiers.length
+    return (
+      zones.held.log < LOG_ZONES + Math.ceil((3 * writeBufferSize) / zoneCapacity) &&
+      space.emptyZones(false) > 1 &&
+      Math.min(space.available(), spare) > 2 * (zoneCapacity + unflushedBytes)
+    )
+  }
+}

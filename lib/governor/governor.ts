@@ -1,0 +1,71 @@
+import { addon, type NativeGovernor, type NativeTenant } from '../addon.js'
+import { type Limits, type Quota, shareOut } from '../policy/pacing/shares.js'
+import { monotonicNow, startTimer, type Timer } from '../timers.js'
+import { setFirstTerms, type Tenant } from './tenant.js'
+
+const TICK_MS = 100
+
+/**
+ * Owns the limits of one volume. While it has tenants, it measures them ten times a second, asks the
+ * policy for their shares, and passes those to the addon, which enforces them.
+ */
+export class Governor {
+  readonly native: NativeGovernor
+  /** Of the cache that its stores share, if they do. */
+  readonly cacheSize: number | undefined
+  readonly tenants = new Set<Tenant>()
+  limits: Limits = {}
+  #timer: Timer | undefined
+  #lastTick = 0
+
+  constructor(cacheSize: number | undefined) {
+    this.cacheSize = cacheSize
+    this.native = new addon.Governor(cacheSize)
+  }
+
+  setLimits(limits: Limits): void {
+    this.limits = limits
+    this.native.setLimits(limits.iops ?? 0, limits.bytesPerSecond ?? 0)
+  }
+
+  /** The addon's meter for a store that is being opened. Its share is set once it is added. */
+  newMeter(quota: Quota): NativeTenant {
+    const native = new addon.Tenant(this.native)
+    setFirstTerms(native, quota)
+    return native
+  }
+
+  add(tenant: Tenant): void {
+    this.tenants.add(tenant)
+    if (this.#timer) return
+    this.#lastTick = monotonicNow()
+    this.#scheduleTick()
+  }
+
+  remove(tenant: Tenant): void {
+    this.tenants.delete(tenant)
+    if (this.tenants.size > 0) return
+    this.#timer?.cancel()
+    this.#timer = undefined
+  }
+
+  #scheduleTick(): void {
+    this.#timer = startTimer(() => this.#tick(), TICK_MS, { ref: false })
+  }
+
+  #tick(): void {
+    this.#scheduleTick()
+    const now = monotonicNow()
+    const seconds = Math.max(now - this.#lastTick, 1) / 1000
+    this.#lastTick = now
+    const tenants = [...this.tenants]
+    const { terms, shortage, mayPrefetch } = shareOut(
+      tenants.map((tenant) => tenant.measure(seconds, this.limits)),
+    )
+    const cacheShare = this.cacheSize === undefined ? undefined : this.cacheSize / tenants.length
+    for (const [index, tenant] of tenants.entries()) {
+      tenant.follow(terms[index] as (typeof terms)[number], shortage)
+      if (mayPrefetch) tenant.prefetch(cacheShare)
+    }
+  }
+}

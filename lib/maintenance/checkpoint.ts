@@ -1,0 +1,145 @@
+import { IoClass } from '../addon.js'
+import type { MergeStep } from '../engine/background/backend.js'
+import type { Devices } from '../engine/background/device-backend.js'
+import { flushOrder, rangeDeletesOf } from '../engine/background/flush.js'
+import type { NativeBackend } from '../engine/background/native-backend.js'
+import type { VersionSet } from '../engine/manifest/version-set.js'
+import type { Snapshot, Snapshots } from '../engine/read/snapshots.js'
+import type { SealedMemtable } from '../engine/zones/flush-cost.js'
+import type { ZoneManager } from '../engine/zones/zone-manager.js'
+import type { RangeDelete } from '../model/range.js'
+import type { Sizes } from '../model/sizes.js'
+import { partsOf, type Table } from '../model/table.js'
+
+/** A store at one point in time. Its tables stay readable until they are released. */
+export interface Checkpoint {
+  readonly tables: readonly Table[]
+  readonly rangeDeletes: readonly RangeDelete[]
+  readonly sequence: number
+  readonly nextId: number
+  isSound(table: Table): Promise<boolean>
+  read(table: Table, from: number, length: number): Promise<Buffer>
+  releaseTable(table: Table): void
+  release(): void
+}
+
+export interface CheckpointParts {
+  readonly versions: VersionSet
+  readonly zones: Pick<ZoneManager, 'pin' | 'account'>
+  readonly sizes: Sizes
+  readonly sealed: readonly SealedMemtable[]
+  readonly backend: NativeBackend
+  readonly devices: Devices
+  readonly reader: { readonly snapshots: Snapshots }
+  sealMemtable(): void
+  awaitFlush(sequence: number): Promise<void>
+}
+
+/**
+ * The store as it is within this call, while writes go on.
+ *
+ * It is best had from a flush that ends just here, whose tables the next backup can reuse. But a flush
+ * may fail, or take later writes along. So the tree and the memtables are pinned first, and if need be
+ * the memtables are made into tables in memory.
+ */
+export async function takeCheckpoint(parts: CheckpointParts): Promise<Checkpoint> {
+  const { sealed, versions, reader } = parts
+  parts.sealMemtable()
+  const last = sealed.at(-1)?.lastSequence
+  if (last === undefined) return pinTree(parts)
+
+  // Without a snapshot, a later clear() would replace the range deletes that it covers.
+  const snapshot: Snapshot = { sequence: undefined, closed: false }
+  const unflushed = pinMemtables(parts)
+  const stored = pinTree(parts)
+  reader.snapshots.sequenceOf(snapshot)
+  try {
+    await parts.awaitFlush(last)
+    if (versions.flushedSequence !== last) return await unflushed.addTo(stored)
+    stored.release()
+    return pinTree(parts)
+  } catch (error) {
+    stored.release()
+    throw error
+  } finally {
+    await unflushed.release()
+    reader.snapshots.close(snapshot)
+  }
+}
+
+function pinTree({ versions, zones, devices }: CheckpointParts): Checkpoint {
+  const tables = versions.tables()
+  const pins = new Map(tables.map((table) => [table, zones.pin(table.extents)]))
+  return {
+    tables,
+    rangeDeletes: [...versions.rangeDeletes.values()],
+    sequence: versions.flushedSequence,
+    nextId: versions.nextId,
+    isSound: async (table) => (await devices.home.native.examine(table)).problems.length === 0,
+    read: async (table, from, length) =>
+      Buffer.concat(
+        await Promise.all(
+          partsOf(table, from, length).map((part) =>
+            devices
+              .get(part.device)
+              .native.read(part.zone, part.offset, part.length, IoClass.cleaning),
+          ),
+        ),
+      ),
+    releaseTable: (table) => pins.get(table)?.(),
+    release() {
+      for (const unpin of pins.values()) unpin()
+    },
+  }
+}
+
+interface PinnedMemtables {
+  /** Makes them into tables in memory, on top of the tree that was pinned with them. */
+  addTo(stored: Checkpoint): Promise<Checkpoint>
+  release(): Promise<void>
+}
+
+/** A merge keeps its memtables alive, and costs nothing until it advances. */
+function pinMemtables(parts: CheckpointParts): PinnedMemtables {
+  const { versions, backend } = parts
+  const sealed = parts.sealed.slice()
+  const order = flushOrder(parts, sealed, [])
+  const merge = backend.startMerge(order)
+  const { purgedSequence } = merge
+  const place = {
+    level: 0,
+    run: versions.newId(),
+    born: 0,
+    flushedAt: backend.now(),
+    purgedSequence,
+  }
+  const rangeDeletes = rangeDeletesOf(parts, sealed)
+  const rangesAreCopied = Promise.allSettled([rangeDeletes])
+  return {
+    async addTo(stored) {
+      const built = new Map<Table, Buffer>()
+      let step: MergeStep
+      do {
+        step = await merge.advance(versions.newId())
+        if (!step.table) continue
+        const { id } = step.table
+        built.set({ ...step.table, ...place, extents: [], trimmed: 0 }, merge.bytesOf(id))
+        merge.drop(id)
+      } while (step.next !== undefined)
+      return {
+        ...stored,
+        tables: [...built.keys(), ...stored.tables],
+        rangeDeletes: [...stored.rangeDeletes, ...(await rangeDeletes)],
+        sequence: Math.max(order.durableSequence, stored.sequence),
+        nextId: versions.nextId,
+        isSound: async (table) => built.has(table) || stored.isSound(table),
+        read: async (table, from, length) =>
+          built.get(table)?.subarray(from, from + length) ?? stored.read(table, from, length),
+      }
+    },
+    async release() {
+      merge.close()
+      await rangesAreCopied
+    },
+  }
+}

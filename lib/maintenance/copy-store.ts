@@ -1,0 +1,188 @@
+// Backup and restore: both copy a store's tables as they are, and then switch the copy over to them
+// in one edit of its manifest.
+import { openDevice } from '../device/open.js'
+import type { Origin } from '../engine/manifest/edit.js'
+import type { Manifest } from '../engine/manifest/read.js'
+import { isUnwritten } from '../engine/mount/contents.js'
+import { DeviceSet } from '../engine/mount/device-set.js'
+import { findOrCreateStore, mount } from '../engine/mount/mount.js'
+import type { Settings } from '../engine/settings.js'
+import { checkGeometry } from '../engine/zones/budget.js'
+import { noSpace } from '../engine/zones/space-errors.js'
+import { corruption, notOpen, StoreError } from '../errors.js'
+import type { Table } from '../model/table.js'
+import { formatBytes } from '../model/units.js'
+import { type Checkpoint, type CheckpointParts, takeCheckpoint } from './checkpoint.js'
+import { OfflineStore } from './offline-store.js'
+
+/** How far a backup or a restore has come. */
+export interface CopyProgress {
+  /** Bytes of tables copied so far. */
+  copiedBytes: number
+  /** Bytes of tables to copy in all, leaving out those that an earlier backup already has. */
+  totalBytes: number
+}
+
+/** What a backup or a restore did. */
+export interface CopyResult {
+  /** Bytes of tables that were copied. */
+  copiedBytes: number
+  /** Bytes of tables that an earlier backup already had, and that were not copied again. */
+  reusedBytes: number
+}
+
+export interface CopyOrder {
+  readonly kind: 'backup' | 'restore'
+  readonly location: string
+  readonly settings: Settings
+  readonly onProgress?: ((progress: CopyProgress) => void) | undefined
+  readonly signal?: AbortSignal | undefined
+}
+
+export interface CopySource extends CheckpointParts {
+  readonly uuid: string
+  readonly isClosing: boolean
+}
+
+/** Copies `source` as it is within this call. */
+export async function copyStore(source: CopySource, order: CopyOrder): Promise<CopyResult> {
+  const checkpoint = await takeCheckpoint(source)
+  return copyToLocation(source, checkpoint, order).finally(() => checkpoint.release())
+}
+
+async function copyToLocation(
+  source: CopySource,
+  checkpoint: Checkpoint,
+  order: CopyOrder,
+): Promise<CopyResult> {
+  const { kind, location, settings } = order
+  const unfinished: Origin = {
+    condition: 'being copied',
+    backupOf: kind === 'backup' ? source.uuid : '',
+    sequence: 0,
+  }
+  const devices = new DeviceSet(await openDevice(location, { ...settings, checkGeometry }))
+  let target: OfflineStore | undefined
+  try {
+    const found = await findOrCreateStore(devices.home, settings, unfinished)
+    const isOwn = isOwnCopy(found.manifest, unfinished)
+    if (!isOwn && !isUnwritten(found.manifest)) throw notOurs(order, found.manifest, unfinished)
+    target = new OfflineStore(await mount(devices, found, settings), settings)
+    if (!isOwn) target.manifest.origin = unfinished
+    if (!isOwn || devices.tiers.length > 0) await target.manifest.record()
+
+    const result = await copyCheckpoint(checkpoint, target, order, () => {
+      if (source.isClosing) throw notOpen()
+      if (order.signal?.aborted)
+        throw new StoreError('LEVEL_ABORTED', `The ${kind} was stopped. Run it again.`)
+    })
+    await target.finish()
+    return result
+  } finally {
+    await target?.drained()
+    devices.close()
+  }
+}
+
+async function copyCheckpoint(
+  checkpoint: Checkpoint,
+  target: OfflineStore,
+  order: CopyOrder,
+  checkGoOn: () => void,
+): Promise<CopyResult> {
+  const { versions, zones, manifest } = target
+  const isThere = (table: Table): boolean => isSameTable(table, versions.table(table.id))
+  const reusedBytes = sizeOf(checkpoint.tables.filter(isThere))
+  const totalBytes = sizeOf(checkpoint.tables) - reusedBytes
+  const room =
+    zones.sum(({ space }) => space.available()) -
+    (order.kind === 'restore' ? zones.account.headroom() : 0)
+  if (totalBytes > Math.max(room, 0)) {
+    throw noSpace(
+      `${formatBytes(totalBytes)} is to be copied, and ${order.location} has room for ${formatBytes(Math.max(room, 0))}`,
+    )
+  }
+
+  const put: Table[] = []
+  let copiedBytes = 0
+  for (const table of checkpoint.tables) {
+    checkGoOn()
+    if (isThere(table)) {
+      put.push({ ...table, extents: (versions.table(table.id) as Table).extents })
+    } else {
+      // A damaged table must not take the place of a sound backup.
+      if (!(await checkpoint.isSound(table))) throw corruption(`table ${table.id} fails its checks`)
+      put.push(await target.write(table, (from, length) => checkpoint.read(table, from, length)))
+      copiedBytes += table.size
+      order.onProgress?.({ copiedBytes, totalBytes })
+    }
+    checkpoint.releaseTable(table)
+  }
+  await zones.sync(put.flatMap(({ extents }) => extents))
+  checkGoOn()
+
+  const kept = new Set(put.map(({ id }) => id))
+  const remove = versions.tables().flatMap(({ id }) => (kept.has(id) ? [] : id))
+  versions.nextId = Math.max(versions.nextId, checkpoint.nextId)
+  versions.flushedSequence = checkpoint.sequence
+  manifest.origin = {
+    condition: 'whole',
+    backupOf: manifest.origin.backupOf,
+    sequence: checkpoint.sequence,
+  }
+  await target.commit({
+    put,
+    remove,
+    rangeDeletes: checkpoint.rangeDeletes,
+    retired: [...versions.rangeDeletes.values()],
+  })
+  return { copiedBytes, reusedBytes }
+}
+
+/** An unfinished copy of the same kind, or a backup of the same store that nobody has written to. */
+function isOwnCopy({ origin, flushedSequence, log }: Manifest, { backupOf }: Origin): boolean {
+  if (origin.backupOf !== backupOf || origin.condition === 'being repaired') return false
+  return (
+    origin.condition === 'being copied' ||
+    (backupOf !== '' && log.ended && flushedSequence === origin.sequence)
+  )
+}
+
+function notOurs(
+  { kind, location }: CopyOrder,
+  { origin, log }: Manifest,
+  { backupOf }: Origin,
+): StoreError {
+  const changed = log.ended
+    ? 'a backup that has since been written to'
+    : 'a backup that was opened and not closed'
+  const what =
+    kind === 'restore' || !origin.backupOf
+      ? 'a store'
+      : origin.backupOf === backupOf
+        ? changed
+        : "another store's backup"
+  return new StoreError(
+    'ZONE_FORMAT',
+    `${location} holds ${what}, which a ${kind} does not overwrite. Use an empty location.`,
+  )
+}
+
+/** An opened backup compacts by itself, and may have given the id to another table. */
+function isSameTable(table: Table, other: Table | undefined): boolean {
+  const fields = [
+    'size',
+    'dataSize',
+    'entries',
+    'born',
+    'flushedAt',
+    'largest',
+    'largestSequence',
+    'purgedSequence',
+  ] as const
+  return other !== undefined && fields.every((field) => table[field] === other[field])
+}
+
+function sizeOf(tables: readonly Table[]): number {
+  return tables.reduce((sum, { size }) => sum + size, 0)
+}

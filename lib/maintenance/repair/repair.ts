@@ -1,0 +1,192 @@
+// Repair goes in steps, each of which ends in a durable manifest and destroys nothing before that:
+// find a manifest, rebuild damaged tables, salvage the log. So it can always be run again.
+import { openDevice } from '../../device/open.js'
+import { RangeCompaction } from '../../engine/background/range-compaction.js'
+import { type Manifest, readManifest } from '../../engine/manifest/read.js'
+import { DeviceSet } from '../../engine/mount/device-set.js'
+import { type FoundStore, mount, refuseUnlessWhole } from '../../engine/mount/mount.js'
+import type { Settings } from '../../engine/settings.js'
+import { WritableEngine } from '../../engine/writable-engine.js'
+import { checkGeometry } from '../../engine/zones/budget.js'
+import { codeOf } from '../../errors.js'
+import { MAX_KEY_SIZE } from '../../model/data.js'
+import { ALL_KEYS, type Bounds, type KeyRange, uniteRanges } from '../../model/range.js'
+import { keyAfter, type Table } from '../../model/table.js'
+import { NO_COMPACTION } from '../../policy/policies.js'
+import { problemsOf } from '../check.js'
+import { OfflineStore } from '../offline-store.js'
+import { mendGeometryFile } from './geometry.js'
+import { replaceManifest } from './replace-manifest.js'
+
+/** What `ZoneLevel.repair()` did, and what it could not save. */
+export interface RepairResult {
+  /**
+   * Key ranges in which keys may be missing, or may have gone back to an older value. Both ends are
+   * included. A range with no known start has an empty `gte`, and one with no known end has the
+   * greatest key, 64 KiB of 0xff, as its `lte`.
+   */
+  lost: { gte: Buffer; lte: Buffer }[]
+  /** Whether some of the last writes before a crash, to any keys, were in a damaged part of the log. */
+  lostRecentWrites: boolean
+  /**
+   * Where the manifest, which lists the store's tables, came from. If it and its spare copy are
+   * both lost, it is rebuilt by searching the zones for tables, and deleted keys may come back.
+   */
+  manifest: 'sound' | 'from its spare copy' | 'from the tables'
+  /** How many damaged tables were replaced with what could still be read of them. */
+  rebuiltTables: number
+}
+
+const WIDEST_BOUNDS: Bounds = { smallest: '', largest: '\xff'.repeat(MAX_KEY_SIZE) }
+
+export async function repairStore(location: string, given: Settings): Promise<RepairResult> {
+  const policies = { ...given.policies, compaction: NO_COMPACTION }
+  const settings = { ...given, policies, createIfMissing: false }
+  const withDevices = async <T>(step: (devices: DeviceSet) => Promise<T>): Promise<T> => {
+    const devices = new DeviceSet(await openDevice(location, { ...settings, checkGeometry }))
+    return step(devices).finally(() => devices.close())
+  }
+
+  await mendGeometryFile(location)
+  let source: RepairResult['manifest'] = 'sound'
+  let tables = await withDevices((devices) => mendTables(devices, settings))
+  if (!tables) {
+    source = await withDevices((devices) => replaceManifest(devices, settings))
+    tables = (await withDevices((devices) => mendTables(devices, settings))) as Mended
+  }
+  if (tables.isUnordered) source = 'from the tables'
+  const logWasWhole = await withDevices((devices) =>
+    reopen(devices, settings, source === 'from the tables'),
+  ).catch(async (error) => {
+    if (codeOf(error) !== 'LEVEL_CORRUPTION') throw error
+    await withDevices((devices) => reopen(devices, settings, true))
+    return false
+  })
+  return {
+    lost: unite(tables.lost),
+    lostRecentWrites: !logWasWhole,
+    manifest: source,
+    rebuiltTables: tables.count,
+  }
+}
+
+interface Mended {
+  readonly lost: Bounds[]
+  readonly count: number
+  readonly isUnordered: boolean
+}
+
+async function findStore({ home }: DeviceSet): Promise<FoundStore | undefined> {
+  const reports = await home.report()
+  const manifest = await readManifest(home, reports).catch((error) => {
+    if (codeOf(error) === 'ZONE_FORMAT') throw error
+  })
+  return manifest ? { manifest, reports } : undefined
+}
+
+/** Resolves to nothing, having changed nothing, if there is no manifest to trust. */
+async function mendTables(devices: DeviceSet, settings: Settings): Promise<Mended | undefined> {
+  const found = await findStore(devices)
+  if (!found) return undefined
+  const { manifest } = found
+  const isUnordered = manifest.origin.condition === 'being repaired'
+  if (!isUnordered) refuseUnlessWhole(devices.home.location, manifest.origin)
+  await devices.openTiers(manifest.generation.superblock.uuid, manifest.tiers, settings)
+  const { native } = devices.home
+  const damaged: Table[] = []
+  for (const table of manifest.tables.values()) {
+    if (problemsOf(table, await native.examine(table)).length > 0) damaged.push(table)
+  }
+  if (damaged.length === 0) return { lost: [], count: 0, isUnordered }
+  // Its lost last edit may have replaced those tables with others.
+  if (manifest.generation.torn) return undefined
+
+  const mounted = await mount(
+    devices,
+    { ...found, manifest: withWhatIsLeft(damaged, devices, found) },
+    settings,
+  )
+  // A snapshot also leaves out the tables of which nothing is left, which an edit could not name.
+  const store = new OfflineStore(mounted, settings, 'snapshot')
+  const lost: Mended['lost'] = []
+  const put: Table[] = []
+  try {
+    for (const table of damaged) {
+      const { rebuilt, bytes, lost: gaps } = await native.examine(table, store.versions.newId())
+      // Of a table that was found by searching, only the bounds of what can be read are known.
+      const bounds = isUnordered ? WIDEST_BOUNDS : table
+      lost.push(...gaps.flatMap((gap) => within(bounds, gap)))
+      if (!rebuilt || !bytes) continue
+      put.push(
+        await store.write({ ...table, ...rebuilt, trimmed: 0 }, (from, length) =>
+          bytes.subarray(from, from + length),
+        ),
+      )
+    }
+    await store.zones.sync(put.flatMap(({ extents }) => extents))
+    await store.commit({ put, remove: damaged.map(({ id }) => id) })
+  } finally {
+    await store.drained()
+  }
+  return { lost, count: damaged.length, isUnordered }
+}
+
+/** The damaged tables keep what the devices still have of them, so that it is not reset too soon. */
+function withWhatIsLeft(
+  damaged: readonly Table[],
+  devices: DeviceSet,
+  { manifest, reports }: FoundStore,
+): Manifest {
+  const tables = new Map(manifest.tables)
+  for (const table of damaged) {
+    const extents = table.extents.flatMap((extent) => {
+      const zones = devices.tiers.find(({ number }) => number === extent.device)?.reports ?? reports
+      const length = Math.min(extent.length, (zones[extent.zone]?.written ?? 0) - extent.offset)
+      return length > 0 ? { ...extent, length } : []
+    })
+    const size = extents.reduce((sum, { length }) => sum + length, 0)
+    if (size > 0) tables.set(table.id, { ...table, extents, size })
+    else tables.delete(table.id)
+  }
+  return { ...manifest, tables }
+}
+
+/** Opens the store and closes it, which moves the log into tables. Resolves to whether that was whole. */
+async function reopen(
+  devices: DeviceSet,
+  settings: Settings,
+  salvageLog: boolean,
+): Promise<boolean> {
+  const found = (await findStore(devices)) as FoundStore
+  const mounted = await mount(devices, found, settings)
+  const engine = new WritableEngine(mounted, settings)
+  engine.garbage.stop()
+  const whole = await engine.start(mounted, salvageLog)
+  try {
+    const { manifest, scheduler, store } = engine
+    engine.health.assertWritable()
+    if (manifest.origin.condition === 'being repaired') {
+      // The tables that were found are in no order. A merge goes by sequence numbers alone.
+      await scheduler.compactRange(new RangeCompaction(ALL_KEYS, store.sequence(), () => true))
+      manifest.origin = { ...manifest.origin, condition: 'whole' }
+      await manifest.record()
+    }
+  } finally {
+    await engine.close()
+  }
+  return whole
+}
+
+function within(table: Bounds, { lower, upper }: KeyRange): Mended['lost'] {
+  const smallest = lower > table.smallest ? lower : table.smallest
+  const largest =
+    upper !== undefined && upper < keyAfter(table.largest) ? upper.slice(0, -1) : table.largest
+  return smallest <= largest ? [{ smallest, largest }] : []
+}
+
+function unite(ranges: Mended['lost']): RepairResult['lost'] {
+  return uniteRanges(ranges).map(({ smallest, largest }) => ({
+    gte: Buffer.from(smallest, 'latin1'),
+    lte: Buffer.from(largest, 'latin1'),
+  }))
+}
