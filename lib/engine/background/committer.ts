@@ -56,9 +56,10 @@ export class Committer {
     const { change, freed } = versions.apply(edit)
     const { tree, flushedSequence } = versions
     for (const extent of freed) this.#unreleased.add(extent)
-    const steps = Promise.all([publish?.(change, before, tree), persist(change)])
+    const published = publish?.(change, before, tree)
+    const persisted = persist(change)
     zones.account.budgetManifest()
-    await steps
+    await (published ? Promise.all([published, persisted]) : persisted)
     this.durableSequence = Math.max(this.durableSequence, flushedSequence)
     return freed
   }
