@@ -16,6 +16,8 @@ const CHANNELS = {
 export class Metrics {
   /** Keys plus values. */
   userBytes = 0
+  /** Milliseconds for which writers have waited for space. */
+  spaceWaitMs = 0
   readonly jobs = { flushes: 0, compactions: 0, cleanings: 0 }
   readonly stalls = { count: 0, totalMs: 0, maxMs: 0 }
   readonly #location: string

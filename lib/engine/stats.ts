@@ -196,7 +196,7 @@ export function statsOf(parts: StatsParts, writes: WriteStats): Stats {
       free: Math.floor(account.freeForPuts(writes.unflushed)),
     },
     health: writes.health,
-    stalls: { ...metrics.stalls, pacedMs: writes.pacedMs },
+    stalls: { ...metrics.stalls, pacedMs: writes.pacedMs + metrics.spaceWaitMs },
     zones: {
       resets: zones.sum(({ writer }) => writer.resets),
       resetsWithoutCopy: zones.sum(({ writer }) => writer.resetsWithoutCopy),

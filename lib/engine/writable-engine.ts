@@ -36,7 +36,7 @@ const DISK_RESERVE = { bytes: 64 * KiB, perZone: 32 }
 
 /**
  * An open store that also takes writes. It makes the parts that change the store, and takes them
- * through opening, recovery from a failure, and closing. A log runs only while the store is healthy.
+ * through opening, recovery from a failure, and closing. Recovery stops the log, flushes, and starts a new one.
  */
 export class WritableEngine extends Engine {
   readonly manifest: ManifestWriter
@@ -231,7 +231,7 @@ export class WritableEngine extends Engine {
     }
   }
 
-  /** Runs `work` after the calls before it, if the store is healthy. `close` waits for it. */
+  /** Runs `work` after the calls before it, if the store is healthy. `close` stops its compactions, and waits for it to return. */
   #maintain(work: () => Promise<void>): Promise<void> {
     return this.order
       .run(() => {

@@ -38,7 +38,7 @@ export interface CheckpointParts {
 /**
  * The store as it is within this call, while writes go on.
  *
- * It is best had from a flush that ends just here, whose tables the next backup can reuse. But a flush
+ * It prefers a flush that ends exactly here, since the next backup can reuse those tables. But a flush
  * may fail, or take later writes along. So the tree and the memtables are pinned first, and if need be
  * the memtables are made into tables in memory.
  */

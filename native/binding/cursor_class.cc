@@ -18,7 +18,8 @@ class JsCursor {
             .snapshot = ToInteger(arguments[1]),
             .keys = ToBoolean(arguments[3]),
             .values = ToBoolean(arguments[4]),
-            .fill_cache = ToBoolean(arguments[5])})) {}
+            .fill_cache = ToBoolean(arguments[5]),
+            .time = ToInteger(arguments[6])})) {}
 
   void Reset(Arguments arguments) {
     Idle().Reset({ToKey(arguments[0]), ToOptionalKey(arguments[1])});

@@ -175,7 +175,7 @@ test('no argument to the addon crashes the process', async () => {
     await db.put('k', 'v')
     const odd = [undefined, null, -1, 1e99, NaN, 3, '', 'x', {}, [], [{}], [-1], Buffer.alloc(0), Buffer.alloc(64, 255), () => {}, 1n]
     const { store } = db.engine
-    const objects = [store, new addon.Cursor(db.engine.devices.home.native, 1, false, true, true, true)]
+    const objects = [store, new addon.Cursor(db.engine.devices.home.native, 1, false, true, true, true, 0)]
     let calls = 0
     for (const object of objects) {
       for (const name of Object.getOwnPropertyNames(Object.getPrototypeOf(object))) {

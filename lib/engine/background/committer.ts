@@ -49,7 +49,10 @@ export class Committer {
     return tasks.track(committed)
   }
 
-  /** Steps 2 and 3, for recovery. Resolves to the freed extents, which stay unreleased. */
+  /**
+   * Changes the tree, and does steps 2 and 3 side by side. Recovery calls it directly. Resolves to the
+   * freed extents, which stay unreleased.
+   */
   async commitDespiteFailure(edit: VersionEdit): Promise<Extent[]> {
     const { versions, zones, publish, persist } = this.#parts
     const before = versions.tree

@@ -23,7 +23,7 @@ export interface CompactionSchedulerParts extends CompactionParts {
 
 /**
  * Owns the running compactions: those that the policy picks, and those that callers ask for. No two
- * of them use the same run, and together they never need more spare space than there is.
+ * of them use the same run, and one starts beside others only if the spare space covers them all.
  */
 export class CompactionScheduler {
   /** In the order in which they were asked for. */

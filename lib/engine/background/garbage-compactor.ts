@@ -1,6 +1,7 @@
 import { LATEST, type NativeStore } from '../../addon.js'
 import { now } from '../../clock.js'
 import type { InFlight } from '../../concurrency/in-flight.js'
+import { notOpen } from '../../errors.js'
 import { ALL_KEYS, type KeyRange } from '../../model/range.js'
 import type { Sizes } from '../../model/sizes.js'
 import { expiresWhole, type Table } from '../../model/table.js'
@@ -143,7 +144,7 @@ export class GarbageCompactor {
   async #reclaim(mode: CleaningMode): Promise<void> {
     const { scheduler, memtables } = this.#parts
     const { zones } = this.#parts.zones.home
-    if (this.#stopped) return
+    if (this.#stopped && mode !== 'thorough') return
     this.#parts.health.assertWritable()
     await this.#parts.measureDisks()
     if (mode === 'thorough') return this.#purge()
@@ -173,15 +174,22 @@ export class GarbageCompactor {
     const { scheduler, memtables, log, store } = this.#parts
     await memtables.flush()
     await scheduler.settled()
-    if (this.#stopped) return
+    this.#throwIfStopped()
     await this.compact(ALL_KEYS)
+    this.#throwIfStopped()
     await log.scrub(() => memtables.flush())
     await scheduler.settled('thorough')
+    this.#throwIfStopped()
     await store.clearFlashCache()
     await memtables.returnMemory()
   }
 
-  /** Writers would stall while a long compaction uses level 0, so under load that waits until the rest is one run. */
+  /** A purge that `close` has cut short must not report success. */
+  #throwIfStopped(): void {
+    if (this.#stopped) throw notOpen()
+  }
+
+  /** Writers would stall while a long compaction uses level 0, so under load it is left out while deeper levels have several runs. */
   #firstLevel(mode: CleaningMode): number {
     const deeper = runsOf(this.#parts.versions.tree).filter(({ level }) => level > 0)
     return mode === 'busy' && deeper.length > 1 ? 1 : 0
@@ -195,12 +203,12 @@ export class GarbageCompactor {
     if (versions.rangeDeletes.size > MAX_RANGE_DELETES && oldest === LATEST) return true
     if (bytes <= least || this.#stopped) return false
 
-    const left = this.#parts.versions
+    const leftOut = this.#parts.versions
       .tables()
       .filter(expiresSoon)
       .map(({ id }) => id)
       .sort((a, b) => a - b)
-    const share = await this.#garbageShare(oldest, left)
+    const share = await this.#garbageShare(oldest, leftOut)
     // Free space on a device of its own helps nobody else, so there it takes more garbage to pay for the wear.
     const limit = { busy: 0.5, idle: zones.home.zones.geometry.growable ? 0.12 : 0.33 }
     return share > limit[mode] && share * bytes > least

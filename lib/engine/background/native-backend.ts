@@ -17,7 +17,7 @@ export interface NativeBackendParts {
   readonly devices: Devices
   readonly store: Pick<NativeStore, 'copyRangeDeletes'>
   readonly format: TableFormat
-  /** Reads on other threads. A merge is one, and so keeps its inputs' zones from being reset. */
+  /** Reads on other threads. Each step of a merge counts as one, so a commit waits for it. */
   readonly reads: InFlight
   readonly snapshots: { sequences(): number[] }
   readonly metrics: { jobEnded(report: JobReport, durationMs: number): void }

@@ -27,7 +27,8 @@ interface Waiter {
 /**
  * Starts flushes, compactions and cleaning as they fall due. It has no timer: it makes a pass after
  * every change that the task group reports. A job that waits for space is either served or refused,
- * so no wait is for ever. The methods that wait reject once the store has failed.
+ * so no wait is for ever. It owns the one running flush, and the waiters, which all but `drained` reject
+ * once the store has failed.
  */
 export class Scheduler {
   /** How far compaction has fallen behind, as `CompactionPolicy.debt`. */
@@ -42,7 +43,7 @@ export class Scheduler {
   readonly #modesWanted: CleaningMode[] = []
   #waiters: Waiter[] = []
   #flushing = false
-  #compacting = true
+  #mayCompact = true
   #passIsDue = false
   #durableSequence = 0
   #hasMeasuredDisks = false
@@ -102,7 +103,7 @@ export class Scheduler {
 
   /** Ends compaction for good. Flushes go on, and so does the cleaning that they need. */
   stopCompacting(): void {
-    this.#compacting = false
+    this.#mayCompact = false
     this.#wake()
   }
 
@@ -168,12 +169,12 @@ export class Scheduler {
     const parts = this.#parts
     for (const { space } of parts.zones.tiers) space.grant()
     if (!this.#flushing && this.#parts.sealed.length > 0) this.#startFlush()
-    const wanted = this.#compacting ? this.#modesWanted : []
+    const wanted = this.#mayCompact ? this.#modesWanted : []
     this.#cleanings.startDue(
       wanted.includes('thorough') ? 'thorough' : (wanted[0] ?? 'busy'),
-      (table) => this.#compacting && this.#compactions.hasten(table),
+      (table) => this.#mayCompact && this.#compactions.hasten(table),
     )
-    if (this.#compacting) this.#compactions.startDue()
+    if (this.#mayCompact) this.#compactions.startDue()
     else this.#compactions.stopAll()
     this.debt = this.#compactions.debt()
 

@@ -1,4 +1,4 @@
-// Asks the tiering policy which device a table belongs on, and moves tables between devices.
+// Asks the `spill` policy which device a table belongs on, and moves tables between devices.
 
 import type { History } from '../../model/history.js'
 import { minBy } from '../../model/min-by.js'

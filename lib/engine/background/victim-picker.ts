@@ -42,8 +42,8 @@ export class VictimPicker {
     this.#tier = tier
   }
 
-  /** `compact` sees to it that a table is compacted soon, or returns false. */
-  pick(mode: CleaningMode, compact: (table: Table) => boolean): Zone | undefined {
+  /** `hasten` sees to it that a table is compacted soon, or returns false. */
+  pick(mode: CleaningMode, hasten: (table: Table) => boolean): Zone | undefined {
     const { tasks, policies } = this.#parts
     const { zones, space } = this.#tier
     const { zoneCapacity } = zones.geometry
@@ -69,7 +69,7 @@ export class VictimPicker {
         zones: full.slice(),
       }
       const victim = this.#ask(context, full)
-      if (victim && mayCompact && this.#toCompact(victim, context).some(compact)) return undefined
+      if (victim && mayCompact && this.#toCompact(victim, context).some(hasten)) return undefined
       this.#lookedAt = clock
       if (!due) return undefined
       return victim ?? (needed ? minBy(full, (zone) => zone.liveBytes) : undefined)

@@ -14,7 +14,7 @@ import { ringName } from './replay.js'
 const MICROTASK_ROUNDS = 8
 
 /** A test runner may replace `process.nextTick` with one that never calls back. */
-async function endOfTurn(): Promise<void> {
+async function afterMicrotasks(): Promise<void> {
   for (let round = 0; round < MICROTASK_ROUNDS; round++) await undefined
 }
 
@@ -81,12 +81,12 @@ export class Log {
   }
 
   /**
-   * Waits until all writes so far survive the process or, if `durable`, a power cut. Writes of one
-   * turn of the event loop wait together.
+   * Waits until all writes so far survive the process or, if `durable`, a power cut. Writes within a few
+   * microtasks of each other share one wait.
    */
   wait(durable: boolean): Promise<void> {
     const slot = Number(durable)
-    this.#waits[slot] ??= endOfTurn().then(() => {
+    this.#waits[slot] ??= afterMicrotasks().then(() => {
       this.#waits[slot] = undefined
       return this.#store.awaitLog(durable)
     })

@@ -12,7 +12,7 @@ export interface LogRecord {
   readonly zones: readonly number[]
   /** Where in the first zone replay starts. */
   readonly offset: number
-  /** Of the first record that is in no table. */
+  /** The log position of the first record that is in no table. */
   readonly position: number
 }
 

@@ -2,6 +2,7 @@
 import { corruption } from '../../errors.js'
 import type { Key } from '../../model/table.js'
 
+/** Owns a growing buffer of encoded fields. */
 export class FieldWriter {
   #buffer = Buffer.allocUnsafe(1024)
   #length = 0

@@ -14,7 +14,7 @@ export interface GenerationSource {
   readonly codec: Codec | undefined
   /** The store as it is after every edit that was appended so far. */
   snapshot(): Edit
-  /** At least about the snapshot's encoded size. */
+  /** A high estimate of the snapshot's encoded size. */
   snapshotSize(): number
   /** How many zones beyond the anchors have been set aside for the manifest. */
   securedZones(): number

@@ -17,7 +17,7 @@ export interface ScanOptions extends KeyRange {
   checkAborted?(): void
 }
 
-/** Reads what a snapshot sees of a range. It holds nothing on the device between pages. */
+/** Reads what a snapshot sees of a range. It owns a native cursor, which holds nothing on the device between pages. */
 export class Scan {
   readonly #device: NativeDevice
   readonly #reader: Reader

@@ -16,6 +16,7 @@ const CONFLICTS = {
     "waits for another caller's write. Write through the transaction, and wait outside it.",
 }
 
+/** The ZONE_CONFLICT error. Its `reason` guides the retries. */
 export class Conflict extends StoreError {
   readonly reason: keyof typeof CONFLICTS
 

@@ -28,7 +28,7 @@ export class Precedence implements Bypass {
     this.#stopsReads = stopsReads
   }
 
-  /** Whether all other calls are waiting. The attempt may then ignore expiry, since nobody can have seen it. */
+  /** Whether all other calls are waiting. The attempt may then ignore expiry, since no other caller can have seen an entry expire. */
   get stopsTime(): boolean {
     return this.#isHeld && this.#stopsReads
   }

@@ -35,12 +35,13 @@ export interface AdmissionParts {
 
 /**
  * Refuses writes for lack of space. It lets a write in only if the space account stays whole with it, so that the store never holds what
- * it cannot keep. Deletes may go further than puts: they are how a full store is emptied.
+ * it cannot keep. Deletes may go further than puts: they are how a full store is emptied. It
+ * owns the count of admitted bytes, and the overdraft of deletes.
  */
 export class Admission {
   readonly #parts: AdmissionParts
   readonly #account: SpaceAccount
-  /** Packed bytes that were let in, with the log's padding for syncs. The next four are such counts. */
+  /** Packed bytes that were let in, with the log's padding for syncs. The next four fields are values of it. */
   #admitted = 0
   /** Up to here, writes are let in without a look at the account. */
   #creditUntil = 0
@@ -64,7 +65,7 @@ export class Admission {
   constructor(parts: AdmissionParts) {
     this.#parts = parts
     this.#account = parts.zones.account
-    this.#longestKey = this.#longestBound()
+    this.#longestKey = this.#longestBoundaryKey()
   }
 
   /** To be called when the device's accounts have changed. */
@@ -146,7 +147,7 @@ export class Admission {
     return true
   }
 
-  /** Gives as much credit as would fit even in the costliest form: keys alone, each in its own block. */
+  /** Lets the next bytes in without a look at the account, if they would fit even as bare keys, one to a block. */
   #extendCredit(cost: FlushCost, spare: number): void {
     const account = this.#account
     const credit = Math.min(MAX_CREDIT, spare / 64, this.#unmeasuredLimit / 4)
@@ -188,7 +189,7 @@ export class Admission {
 
   /**
    * Compacting everything rewrites the store. That is paid for by a margin's worth of writes, or by
-   * garbage that could close the gap. Deletes under an open iterator make none.
+   * garbage that could close the gap. Deletes make none while an iterator still sees the old values.
    */
   async #compactIfWorthIt(batch: PackedBatch): Promise<void> {
     const { garbage, memtables, snapshots } = this.#parts
@@ -202,14 +203,14 @@ export class Admission {
     try {
       await garbage.compact(ALL_KEYS)
       if (dropsDeletes) this.#overdraft = 0
-      this.#longestKey = this.#longestBound()
+      this.#longestKey = this.#longestBoundaryKey()
     } catch (error) {
       if (codeOf(error) !== 'ZONE_NO_SPACE') throw error
     }
   }
 
   /** The manifest knows only the first and last key of each table. */
-  #longestBound(): number {
+  #longestBoundaryKey(): number {
     return this.#tables().reduce(
       (most, { smallest, largest }) => Math.max(most, smallest.length, largest.length),
       0,

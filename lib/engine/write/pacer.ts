@@ -24,10 +24,11 @@ export interface PacerParts {
 
 /**
  * Slows writers while background work is behind. A write has already been applied, and only its
- * promise is held back, so the order of calls is not at stake.
+ * promise is held back, so the order of calls is not at stake. It owns the delay that writers owe,
+ * and the one promise that they all wait on.
  */
 export class Pacer {
-  /** How long writers were slowed, stalls included. */
+  /** Milliseconds for which it has held writers. */
   pacedMs = 0
   readonly #parts: PacerParts
   readonly #quotaPerMs: number | undefined

@@ -34,7 +34,7 @@ export interface WriterParts {
   readonly snapshots: Pick<Snapshots, 'newest' | 'sequences'>
   readonly committer: Pick<Committer, 'durableSequence'>
   readonly garbage: { notice(): void }
-  readonly metrics: { userBytes: number; stallEnded(durationMs: number): void }
+  readonly metrics: { userBytes: number; spaceWaitMs: number; stallEnded(durationMs: number): void }
 }
 
 /**
@@ -96,7 +96,9 @@ export class Writer {
     } catch (error) {
       if (!health.refusal) throw error
     }
-    metrics.stallEnded(monotonicNow() - start)
+    const waitedMs = monotonicNow() - start
+    metrics.spaceWaitMs += waitedMs
+    metrics.stallEnded(waitedMs)
   }
 
   /**

@@ -14,7 +14,7 @@ export interface AccountedDevice {
 
 export interface AccountedTree {
   readonly tree: Tree
-  /** At least about the encoded size of a snapshot of the manifest. */
+  /** A high estimate of the encoded size of a snapshot of the manifest. */
   readonly snapshotSize: number
 }
 
@@ -83,7 +83,7 @@ export class SpaceAccount {
     return Math.max(this.capacity / 100, this.#tableSize(NO_COST))
   }
 
-  /** The bytes that puts can still take. */
+  /** The bytes that puts can surely still take. */
   freeForPuts(unflushed: FlushCost): number {
     return Math.max(0, this.spare(unflushed) - 2 * this.margin)
   }
@@ -124,9 +124,9 @@ export class SpaceAccount {
   }
 
   /**
-   * Whether a compaction may commit `growth` more bytes than it frees. If that can be avoided by denser
-   * tables, it must leave the invariant whole, and else the store is cramped until it has more room.
-   * If not, as with padding, it may use up to half of the headroom.
+   * Whether a compaction may commit `growth` more bytes than it frees. Growth that denser tables would
+   * avoid must leave two write buffers spare, and a refusal marks the store as cramped. Other growth,
+   * such as padding, may use up to half of the headroom.
    */
   mayGrow(growth: number, isAvoidable: boolean): boolean {
     if (!isAvoidable) {

@@ -14,6 +14,7 @@ export class ReclaimableZones {
     this.#grades[grade] = (this.#grades[grade] ?? new Map()).set(after.id, after)
   }
 
+  /** Up to `count` zones, roughly the least live first. */
   best(count: number): Zone[] {
     const zones: Zone[] = []
     for (const grade of this.#grades) {

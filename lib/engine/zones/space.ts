@@ -136,7 +136,7 @@ export class Space {
     return Math.min(this.#availableInZones(forCleaning), onDisk) - this.#reserved
   }
 
-  /** Gives a test of whether a zone's live bytes fit elsewhere now. It holds until the next change. */
+  /** Returns a test of whether a zone's live bytes fit elsewhere. It is stale once a zone or a reservation changes. */
   cleanable(): (zone: Zone) => boolean {
     const inZones = this.#availableInZones(true) - this.#reserved
     const onDisk = this.freeDisk - this.#reserved

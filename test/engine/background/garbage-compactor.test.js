@@ -51,3 +51,12 @@ test.each(
   await db.close()
   expect(filesWith(folder, 'a secret')).toEqual([])
 })
+
+test('a clean() that close() cuts short rejects', async () => {
+  const db = await openStore()
+  await db.put('key', 'a secret')
+  await db.del('key')
+  const cleaned = db.clean().catch(({ code }) => code)
+  await db.close()
+  expect(await cleaned).toBe('LEVEL_DATABASE_NOT_OPEN')
+})
