@@ -2,6 +2,7 @@
 import type { Geometry, ZoneState } from './model/geometry.js'
 import type { KeyRange } from './model/range.js'
 import type { Extent, Table, TableContents } from './model/table.js'
+import type { ValueFile, ValueFileContents } from './model/value-file.js'
 
 /** What an I/O is for. Bytes are counted by class, and a governor ranks I/Os by it. */
 export const IoClass = {
@@ -84,6 +85,15 @@ export type NativeVolume = object
  * A zoned device, whose calls run on threads that all devices of the process share. Call `close`
  * even if opening failed.
  */
+/** See value_index.h. */
+export interface ValueIndex
+  extends Pick<ValueFile, 'holds' | 'records' | 'recordBytes' | 'firstSequence' | 'lastSequence'> {
+  /** 0 unless the file is a stretch of a log, and then `origin` says where that lay. */
+  readonly logId: number
+  readonly origin: readonly Extent[]
+  readonly chunks: readonly { offset: number; checksum: number }[]
+}
+
 export interface NativeDevice {
   openEmulator(
     directory: string,
@@ -107,6 +117,13 @@ export interface NativeDevice {
    * not compressed.
    */
   examine(table: Table, rebuildAs?: number): Promise<Findings>
+  /** The same for a value file. */
+  examineValues(
+    file: ValueFile,
+    rebuildAs?: number,
+  ): Promise<{ problems: string[]; rebuilt?: ValueFileContents; bytes?: Buffer }>
+  /** Reads only the end of a value file. */
+  readValueIndex(file: ValueFile): Promise<ValueIndex>
   /** Cleaning: appends a range of one zone to another. */
   copy(from: Extent, to: Extent): Promise<void>
   /** Makes appends to these zones, and all resets, durable. */

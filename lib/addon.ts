@@ -2,6 +2,7 @@
 // a `code` from errors.ts and, if a system call failed, a positive `errno`.
 import { createRequire } from 'node:module'
 import { fileURLToPath } from 'node:url'
+import type { PackedChange } from './addon-change.js'
 import type {
   FaultPlan,
   IoClass,
@@ -12,16 +13,24 @@ import type {
   RingFile,
 } from './addon-device.js'
 import { messageOf, StoreError } from './errors.js'
-import type { KeyRange, RangeDelete } from './model/range.js'
-import type { Extent, Key, Table, TableContents } from './model/table.js'
+import type { Bounds, KeyRange, RangeDelete, SequenceRange } from './model/range.js'
+import type { Extent, Key, TableContents } from './model/table.js'
+import type { References, ValueFile, ValueFileContents } from './model/value-file.js'
 
+export * from './addon-change.js'
 export * from './addon-device.js'
 
 export const Codec = { none: 0, lz4: 1, zstd: 2 } as const
 export type Codec = (typeof Codec)[keyof typeof Codec]
 
 /** `withExpiry` puts 8 bytes before each value, 0 for never, and also gives those that have expired. */
-export const ReadFlag = { mayBlock: 1, fillCache: 2, withValues: 4, withExpiry: 8 } as const
+export const ReadFlag = {
+  mayBlock: 1,
+  fillCache: 2,
+  withValues: 4,
+  withExpiry: 8,
+  asBytes: 16,
+} as const
 /** What a lookup returns in place of a value's size if the key has no value. */
 export const ABSENT = -1
 /** What it returns if finding out would block, and the caller has not allowed that. */
@@ -62,19 +71,32 @@ export interface NativeStore {
     ring: RingFile,
     syncInterval: number,
     listener: (failure: Error | undefined) => void,
+    values: { minValueSize: number; codec: Codec; blockSize: number },
   ): Promise<void>
-  /** Applies a packed batch. Returns the memtable's size, negated if the batch must await the log. */
-  write(batch: Uint8Array, length: number): number
-  writeUnlogged(batch: Uint8Array, length: number): number
-  /** Call this with the newest open snapshot before writing a range delete. */
-  protectSnapshot(sequence: number): void
-  /** Restores a range delete that the manifest records. Add them oldest first. */
-  addRangeDelete(range: RangeDelete): void
-  removeRangeDelete(range: RangeDelete): void
   /**
-   * What is left of the range deletes with sequence numbers from `first` to `last`, in key order.
+   * Applies a packed batch. `gaps` has, by turns, an offset in it and the bytes that belong there.
+   * Returns the memtable's size, negated if the batch must await the log.
    */
-  copyRangeDeletes(first: number, last: number): Promise<(KeyRange & { sequences: number[] })[]>
+  write(batch: Uint8Array, length: number, gaps?: readonly (number | Uint8Array)[]): number
+  writeUnlogged(batch: Uint8Array, length: number, gaps?: readonly (number | Uint8Array)[]): number
+  /** Call this with the open snapshots before writing a range delete. */
+  protectSnapshots(sequences: readonly number[]): void
+  /** Takes up the range deletes that the manifest keeps, and those in files. */
+  loadRangeDeletes(inManifest: readonly RangeDelete[], files: readonly ValueFile[]): Promise<void>
+  /** The ranges ascend. */
+  removeRangeDeletes(ranges: readonly SequenceRange[]): Promise<void>
+  /** See cleared_tables.h. */
+  findClearedTables(
+    flushedSequence: number,
+    snapshots: readonly number[],
+    groups: readonly SequenceRange[],
+  ): Promise<{ wholly: number[]; partly: number[]; needed: boolean[] }>
+  /** Reads a table, to find the separated values that it refers to. */
+  referencesOf(tableId: number): Promise<References>
+  /** Reads all tables. `lostKeys` are those whose newest entry leads to no value. */
+  auditValues(): Promise<{ references: References; lostKeys: Key[] }>
+  /** The dead entries that scans have stepped over since the last call. */
+  takeSkipped(): Bounds & { count: number }
   /**
    * Whether any key in `ranges` was written after `sequence`, which is that of an open snapshot.
    * Undefined if finding out would block: then ask `changedLater`.
@@ -83,6 +105,9 @@ export interface NativeStore {
   changedLater(ranges: readonly KeyRange[], sequence: number): Promise<boolean>
   /** Waits until all writes so far survive the process or, if `durable`, a power cut. */
   awaitLog(durable: boolean): Promise<void>
+  /** Waits until the log is durable up to `position`, or as far as its zones have room. */
+  awaitLogWritten(position: number): Promise<void>
+  logDurablePosition(): number
   /** Wipes released records from the ring, and finishes the log's zone so that it can be reset. */
   scrubLog(): Promise<void>
   /** Rejects unless all of the log is durable. Either way, only `dropLog` may follow. */
@@ -102,16 +127,12 @@ export interface NativeStore {
   seal(): void
   /** Gives the system back the memory that the process has freed. */
   returnMemory(): Promise<void>
-  install(change: {
-    tables: readonly Table[]
-    removed: readonly number[]
-    /** Newest first: an unchanged run's position in the tree before, or the ids of a run's tables. */
-    runs: readonly (number | number[])[]
-    flushedMemtables: number
-  }): void
+  install(change: PackedChange): void
+  /** The same on another thread, while nothing else uses the store. */
+  installLater(change: PackedChange): Promise<void>
   /**
    * Looks up the key at offset `at` of `scratch`, and puts the value in its place. Returns the
-   * value's size, ABSENT, DEFERRED, or the value itself if it does not fit.
+   * value's size, ABSENT, DEFERRED, or the value itself if it does not fit, or is large and wanted as bytes.
    */
   get(
     scratch: Uint8Array,
@@ -154,6 +175,7 @@ export interface NativeCursor {
 
 export interface NativeMergeOrder {
   memtables: number
+  minValueSize: number
   runs: number[][]
   until: Key | undefined
   cuts: readonly Key[]
@@ -169,7 +191,16 @@ export interface NativeMergeOrder {
 }
 
 export interface NativeMerge {
-  advance(tableId: number): Promise<{ table?: TableContents; next?: Key; offsets: number[] }>
+  advance(
+    tableId: number,
+  ): Promise<{ table?: TableContents; next?: Key; offsets: number[]; released: References }>
+  /** These three are described in `Merge`. */
+  planValues(fileSize: number, useLog: boolean, rangeSequence: number): Promise<number[]>
+  nextValueFile(id: number): Promise<ValueFileContents | undefined>
+  rewriteValues(
+    id: number,
+    firstSequences: readonly number[],
+  ): Promise<ValueFileContents | undefined>
   write(tableId: number, from: number, to: Extent): Promise<void>
   bytesOf(tableId: number): Buffer
   drop(tableId: number): void

@@ -17,6 +17,7 @@ export type {
   OpenOptions,
   ReadOptions,
   TierOptions,
+  ValueSeparationOptions,
   WriteOptions,
 } from './level/options.js'
 export type {

@@ -43,7 +43,7 @@ export async function runBenchmark(benchmark: Benchmark): Promise<Row[]> {
       const { store, storeOptions, withMechanism = true } = contender
       // A trial may make more beside its location.
       const location = join(await mkdtemp(join(folder, 'trial-')), 'store')
-      trials[index] ??= new TrialProcess({
+      const options = {
         store,
         storeOptions,
         location,
@@ -52,7 +52,14 @@ export async function runBenchmark(benchmark: Benchmark): Promise<Row[]> {
         valueSize,
         json,
         seconds,
-      })
+      }
+      if (step === 'opening') {
+        // In a process of its own, whose memory does not count.
+        trials[index] = new TrialProcess(options)
+        await trials[index].run('fake a full drive')
+        await endTrials()
+      }
+      trials[index] ??= new TrialProcess(options)
       results.add(index, await trials[index].run(step, rate))
       // Only a preloaded store lives on from one round to the next.
       if (suite !== 'latency') await endTrials()

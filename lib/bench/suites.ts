@@ -5,6 +5,7 @@ import { core } from './suites/core.js'
 import { footprint } from './suites/footprint.js'
 import { latency, preload } from './suites/latency.js'
 import { metered, overlap } from './suites/metered.js'
+import { fakeFullDrive, opening } from './suites/opening.js'
 import { sharing, tenants } from './suites/tenants.js'
 import { tiers } from './suites/tiers.js'
 import { transactions } from './suites/transactions.js'
@@ -35,8 +36,9 @@ const TABLE = {
   transactions: { run: transactions, ...USUAL, seconds: 2, peers: 'transactional' },
   cache: { run: cache, ...USUAL, seconds: 20 },
   clear: { run: clear, ...USUAL, seconds: 2 },
-  wear: { run: wear, keys: 343_470, valueSize: 1000 },
+  wear: { run: wear, keys: 343_470, valueSize: 1000, seconds: 0.5 },
   footprint: { run: footprint },
+  opening: { run: opening, keys: 300_000 },
   metered: { run: metered, keys: 200_000, valueSize: 1000, seconds: 30, mechanism: GOVERNOR },
   tenants: { run: tenants, keys: 5000, valueSize: 1000, seconds: 16, mechanism: GOVERNOR },
   sharing: { run: sharing, keys: 100_000, valueSize: 1000, seconds: 10, mechanism: GOVERNOR },
@@ -60,8 +62,9 @@ export type SuiteName = keyof typeof TABLE
 export const SUITES: Record<SuiteName, Suite> = TABLE
 
 /** What a trial's process can be told to run. The store is closed after each. */
-export type Step = SuiteName | 'preload'
+export type Step = SuiteName | 'preload' | 'fake a full drive'
 
 export function runStep(step: Step, trial: Trial, rate?: number): Promise<void> {
+  if (step === 'fake a full drive') return fakeFullDrive(trial)
   return step === 'preload' ? preload(trial) : SUITES[step].run(trial, rate)
 }

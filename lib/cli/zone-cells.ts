@@ -5,7 +5,7 @@ export interface ZoneCell {
   readonly first: number
   readonly count: number
   /** What most of its live bytes are: a level's number, or another use or state. */
-  readonly kind: number | 'log' | 'manifest' | 'mixed' | 'dead' | 'empty' | 'unusable'
+  readonly kind: number | 'values' | 'log' | 'manifest' | 'mixed' | 'dead' | 'empty' | 'unusable'
   readonly live: number
   readonly dead: number
   readonly isOpen: boolean
@@ -45,6 +45,6 @@ export function cellsOf(zones: readonly ZoneInfo[], maxCells: number): ZoneCell[
 function kindOf({ state, holds, levels, written }: ZoneInfo): ZoneCell['kind'] {
   if (levels.length > 0) return levels.length > 1 ? 'mixed' : (levels[0] as number)
   if (state === 'unusable') return state
-  if (holds === 'log' || holds === 'manifest') return holds
+  if (holds === 'values' || holds === 'log' || holds === 'manifest') return holds
   return written > 0 ? 'dead' : 'empty'
 }

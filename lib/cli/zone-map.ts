@@ -5,10 +5,19 @@ import { cellsOf, type ZoneCell } from './zone-cells.js'
 
 const PER_LINE = 16
 const LINES = 16
-const LETTERS = { log: 'L', manifest: 'M', mixed: '+', dead: 'd', empty: '.', unusable: 'x' }
+const LETTERS = {
+  values: 'V',
+  log: 'L',
+  manifest: 'M',
+  mixed: '+',
+  dead: 'd',
+  empty: '.',
+  unusable: 'x',
+}
 const SHARES = ' ▁▂▃▄▅▆▇█'
 const KEY = [
-  'First:  0-7 level, + several levels, L log, M manifest, d dead, . empty, x unusable',
+  'First:  0-7 level, + several levels, V values, L log, M manifest, d dead,',
+  '        . empty, x unusable',
   'Then:   bars for the live and the dead share, and > if it is open',
 ]
 

@@ -10,7 +10,7 @@ import type { Key } from '../model/table.js'
 import { NativeBackend } from './background/native-backend.js'
 import type { CleaningMode } from './background/victim-picker.js'
 import { replayLog } from './log/replay.js'
-import { VersionSet } from './manifest/version-set.js'
+import type { VersionSet } from './manifest/version-set.js'
 import { Metrics } from './metrics.js'
 import type { DeviceSet } from './mount/device-set.js'
 import type { Mounted } from './mount/mount.js'
@@ -62,15 +62,13 @@ export class Engine {
   /** This store's share of an IoGovernor's budget. Undefined if the store has no governor. */
   protected readonly tenant: Tenant | undefined
 
-  constructor({ devices, maps, manifest, codec }: Mounted, settings: Settings) {
+  constructor({ devices, maps, versions, manifest, codec }: Mounted, settings: Settings) {
     const { home } = devices
     const { order, tasks } = this
-    const nextId = manifest.nextId + (manifest.log.ended ? 0 : ID_GAP)
-    const versions = new VersionSet({ ...manifest, nextId }, maps)
+    if (!manifest.log.ended) versions.nextId += ID_GAP
     const sizes = deriveSizes(home.geometry, (maps[0] as ZoneMap).rawCapacity, settings.sizes)
     const metrics = new Metrics(home.location, () => devices.bytesWritten(), manifest.lifetime)
     const store = new addon.Store(home.native, settings.cacheSize, manifest.flushedSequence)
-    publishFirstTree(store, versions)
 
     const readCounter = new ReadCounter({
       store,
@@ -83,7 +81,7 @@ export class Engine {
     })
     const { snapshots, inFlight: reads } = reader
     const format = { ...settings.format, codec }
-    const backend = new NativeBackend({ devices, store, format, reads, snapshots, metrics })
+    const backend = new NativeBackend({ devices, format, reads, snapshots, metrics })
     const manifestZones = manifest.generation.zones.length
     const prefetcher = new Prefetcher({ store, versions, readCounter, reads })
 
@@ -119,6 +117,7 @@ export class Engine {
   /** Replays the log, and resolves to whether it was whole. `salvage` goes on past damage. */
   async start(mounted: Mounted, salvage = false): Promise<boolean> {
     const { store, settings, sizes } = this
+    await publishFirstTree(store, this.versions)
     const { size, whole } = await replayLog(store, this.devices.home, mounted, salvage)
     if (size > 0) {
       store.seal()
@@ -126,8 +125,11 @@ export class Engine {
         bytes: size,
         cost: new Footprint().addPacked(size).cost({ ...settings.format, ...sizes }),
         hasRangeDeletes: true,
+        // A salvaged log may have writes that a value file holds already.
+        hasLargeValues: !salvage && size >= settings.minValueSize,
         // A salvage may bring back writes that are older than the last flush.
         firstSequence: salvage ? 0 : this.versions.flushedSequence + 1,
+        endsCleared: false,
         lastSequence: store.sequence(),
         logPosition: 0,
       })

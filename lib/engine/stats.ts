@@ -1,8 +1,8 @@
 import type { NativeStore } from '../addon.js'
-import type { Tree } from '../model/tree.js'
 import { deadBytesIn, type Zone, type ZoneUse } from '../model/zone.js'
 import type { Devices } from './background/device-backend.js'
 import type { ByteCounts } from './manifest/edit.js'
+import type { VersionSet } from './manifest/version-set.js'
 import type { Metrics } from './metrics.js'
 import type { HealthState } from './write/health.js'
 import type { FlushCost } from './zones/flush-cost.js'
@@ -122,6 +122,13 @@ export interface Stats {
     /** Bytes written to it. */
     written: number
   }[]
+  /** The values that are kept apart from the tables. */
+  values: {
+    /** How many files they are in. */
+    files: number
+    /** Their part of `space.live`, in bytes. */
+    live: number
+  }
   /** How well the tables' Bloom filters spare reads. */
   bloom: {
     /** Keys that were looked up. */
@@ -152,8 +159,8 @@ export interface ZoneInfo {
    * An open zone is partly written. An unusable one is conventional, read-only, offline or short.
    */
   state: Zone['state']
-  /** What it is used for. Null for a zone that holds nothing. */
-  holds: ZoneUse | null
+  /** What it is used for: `'values'` if it has separated values and no tables. Null if nothing. */
+  holds: ZoneUse | 'values' | null
   /** The levels that have tables here, in ascending order. */
   levels: number[]
   /** Bytes that it can hold. */
@@ -170,7 +177,7 @@ export interface StatsParts {
   readonly store: Pick<NativeStore, 'readStats'>
   readonly devices: Devices
   readonly zones: ZoneManager
-  readonly versions: { readonly tree: Tree }
+  readonly versions: VersionSet
   readonly metrics: Metrics
 }
 
@@ -215,6 +222,7 @@ export function statsOf(parts: StatsParts, writes: WriteStats): Stats {
         .native.bytesWritten()
         .reduce((sum, bytes) => sum + bytes),
     })),
+    values: { files: parts.versions.fileSet.values.length, live: parts.versions.fileSet.liveBytes },
     bloom: { lookups: reads.lookups, probes: reads.filterProbes, passes: reads.tableReads },
     levels: parts.versions.tree.levels.map(({ runs, bytes }) => ({
       runs: runs.length,
@@ -238,7 +246,10 @@ export function zonesOfTier({ zones }: Tier, device: number): ZoneInfo[] {
       device,
       id,
       state: zone.state === 'open' && written === 0 ? 'empty' : zone.state,
-      holds: zone.use ?? null,
+      holds:
+        zone.use === 'tables' && zone.tables.length === 0 && zone.liveBytes > 0
+          ? 'values'
+          : (zone.use ?? null),
       levels: [...new Set(zone.tables.map(({ level }) => level))].sort(),
       capacity,
       written,

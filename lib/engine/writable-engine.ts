@@ -1,3 +1,4 @@
+import type { Codec } from '../addon.js'
 import { codeOf, messageOf, StoreError } from '../errors.js'
 import type { WriteLoad } from '../governor/tenant.js'
 import type { TableUse } from '../model/history.js'
@@ -41,11 +42,12 @@ const DISK_RESERVE = { bytes: 64 * KiB, perZone: 32 }
 export class WritableEngine extends Engine {
   readonly manifest: ManifestWriter
   readonly scheduler: Scheduler
+  readonly committer: Committer
   readonly garbage: GarbageCompactor
   readonly health: Health
 
+  readonly #codec: Codec
   readonly #log: Log
-  readonly #committer: Committer
   readonly #policyInputs: PolicyInputs
   readonly #memtables: Memtables
   readonly #admission: Admission
@@ -83,6 +85,9 @@ export class WritableEngine extends Engine {
         ? { ...policies, compaction: deferring(policies.compaction, () => tenant.shortage) }
         : policies,
       publish: (change, before, after) => publishChange({ store, reads }, change, before, after),
+      minValueSize: settings.minValueSize,
+      isUnordered: () => manifest.origin.condition === 'being repaired',
+      makeLogDurable: (position) => log.makeDurable(position),
       persist: (change) => this.#persist(change),
       afterPass: () => this.#afterPass(),
     })
@@ -90,6 +95,7 @@ export class WritableEngine extends Engine {
       ...{ store, sealed, scheduler, log, tasks },
       shape: { ...settings.format, tableSize: sizes.tableSize },
       writeBufferSize: sizes.writeBufferSize,
+      minValueSize: settings.minValueSize,
     })
     const health = new Health({
       failure: () => tasks.failure,
@@ -119,14 +125,15 @@ export class WritableEngine extends Engine {
     )
     this.#writer = new Writer({
       ...{ store, order, health, admission, memtables, log, pacer, snapshots, committer },
-      ...{ garbage, metrics, account: zones.account },
+      ...{ garbage, metrics, tasks, account: zones.account },
     })
     this.manifest = manifest
     this.scheduler = scheduler
     this.garbage = garbage
     this.health = health
+    this.#codec = mounted.codec
     this.#log = log
-    this.#committer = committer
+    this.committer = committer
     this.#policyInputs = policyInputs
     this.#memtables = memtables
     this.#admission = admission
@@ -213,6 +220,7 @@ export class WritableEngine extends Engine {
 
   protected override onReadsMeasured(use: ReadonlyMap<number, TableUse>): void {
     this.#policyInputs.noteUse(use)
+    this.garbage.noteSkipped(this.store.takeSkipped())
     this.tasks.notify()
   }
 
@@ -232,14 +240,19 @@ export class WritableEngine extends Engine {
   }
 
   /** Runs `work` after the calls before it, if the store is healthy. `close` stops its compactions, and waits for it to return. */
-  #maintain(work: () => Promise<void>): Promise<void> {
+  #maintain(work: () => Promise<void>, mayRetry = true): Promise<void> {
     return this.order
       .run(() => {
         this.health.assertWritable()
         return this.reader.calls.track(work())
       })
-      .catch((error) => {
-        throw this.health.refusal ?? error
+      .catch(async (error) => {
+        // After a clear() on a full disk, recovery is what frees the space.
+        if (!mayRetry || !this.health.lacksSpace || this.isClosing)
+          throw this.health.refusal ?? error
+        await this.health.retry()
+        if (this.isClosing) throw error
+        return this.#maintain(work, false)
       })
   }
 
@@ -262,7 +275,12 @@ export class WritableEngine extends Engine {
   /** Flushes the memtables, and begins a new log. */
   async #startLog(): Promise<void> {
     await this.#memtables.flush()
-    await this.#log.start(this.settings.syncInterval)
+    const { syncInterval, minValueSize, format } = this.settings
+    await this.#log.start(syncInterval, {
+      ...format,
+      codec: this.#codec,
+      minValueSize: Math.min(minValueSize, Number.MAX_SAFE_INTEGER),
+    })
     const reserve = DISK_RESERVE.bytes + DISK_RESERVE.perZone * this.zones.home.zones.all.length
     // A store works without the reserve, though it then needs some free disk to be emptied.
     await this.devices.home.reserveDisk(reserve).catch(() => {})
@@ -270,11 +288,11 @@ export class WritableEngine extends Engine {
   }
 
   async #recover(): Promise<void> {
-    const { devices, zones, versions, backend, manifest, scheduler, sealed, reader } = this
+    const { devices, zones, versions, store, manifest, scheduler, sealed, reader } = this
     try {
       await resumeBackgroundWork({
-        ...{ devices, zones, versions, backend, manifest, scheduler, sealed },
-        ...{ log: this.#log, committer: this.#committer, memtables: this.#memtables },
+        ...{ devices, zones, versions, store, manifest, scheduler, sealed },
+        ...{ log: this.#log, committer: this.committer, memtables: this.#memtables },
         ...{ snapshots: reader.snapshots, reads: reader.inFlight },
       })
       await this.#measureDisks()
@@ -291,7 +309,7 @@ export class WritableEngine extends Engine {
   /** Resolves to an error if some writes are neither in tables nor durable in the log. */
   async #endWrites(): Promise<Error | undefined> {
     const mayLoseWrites = (): boolean =>
-      this.#memtables.unloggedSequence > this.#committer.durableSequence
+      this.#memtables.unloggedSequence > this.committer.durableSequence
     for (let attempts = 0; attempts === 0 || (attempts === 1 && mayLoseWrites()); attempts++) {
       await this.health.retry()
       await this.#flushAndSeal().catch((error) => this.tasks.fail(error))

@@ -15,6 +15,7 @@ import type { OpenOptions } from './options.js'
 import { checkTtl } from './write-options.js'
 
 const MAX_TIERS = 7
+const MIN_SEPARATED_SIZE = 512
 
 /**
  * The options whose misspellings are refused. Those added since the first release stay out, since a
@@ -71,6 +72,7 @@ export function checkOptions(options: OpenOptions): Settings {
       blockSize: integer('blockSize', 1, 64 * MiB) ?? 4096,
       restartInterval: integer('blockRestartInterval', 1, 2 ** 20) ?? 16,
     },
+    minValueSize: checkValueSeparation(options),
     policies: checkPolicies(options),
     ttl: checkTtl(options.ttl) ?? Infinity,
     tiers: checkTiers(options.tiers),
@@ -79,6 +81,13 @@ export function checkOptions(options: OpenOptions): Settings {
     quota: checkQuota(options),
     wrappers: wrappersOf(options),
   }
+}
+
+function checkValueSeparation({ valueSeparation: given = {} }: OpenOptions): number {
+  if (given === false) return Infinity
+  if (typeof given !== 'object') throw badOption('valueSeparation', 'false or { minSize }', given)
+  const { minSize } = checkFields('valueSeparation', given, ['minSize'])
+  return checkInteger('valueSeparation.minSize', minSize, 1, GiB) ?? MIN_SEPARATED_SIZE
 }
 
 function wrappersOf(options: object): Wrappers {

@@ -89,7 +89,7 @@ export function pack(
     if (operation.type === 'del') batch.del(operation.key)
     else {
       const fallback = batchTtl !== usualTtl && 'ttl' in operation ? batchTtl : usualTtl
-      batch.put(operation.key, operation.value, expiryOf(operation.ttl, fallback))
+      batch.put(operation.key, operation.value, expiryOf(operation.ttl, fallback), true)
     }
   }
 }
@@ -199,7 +199,7 @@ export class Database<K, V> extends DeferringLevel<string | Buffer | Uint8Array,
     const { engine } = this
     const batch = takeBatch()
     try {
-      batch.put(key, value, expiryOf(options.ttl, engine.settings.ttl))
+      batch.put(key, value, expiryOf(options.ttl, engine.settings.ttl), true)
       return engine.write(batch, durabilityOf(options))
     } finally {
       returnBatch(batch)

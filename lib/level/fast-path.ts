@@ -90,12 +90,13 @@ export class FastPathDatabase<K, V> extends Database<K, V> {
       const usual = expiryOf(options?.ttl, engine.settings.ttl)
       for (const { type, key, value, ttl } of operations) {
         if (type === 'del') batch.del(this.#keys.encode(key))
-        else
-          batch.put(
-            this.#keys.encode(key),
-            this.#values.encode(value),
-            ttl === undefined ? usual : expiryOf(ttl, 0),
-          )
+        else {
+          // An encoding may reuse its buffer for the next value, so only the caller's own is borrowed.
+          const encodedKey = this.#keys.encode(key)
+          const encoded = this.#values.encode(value)
+          const expiry = ttl === undefined ? usual : expiryOf(ttl, 0)
+          batch.put(encodedKey, encoded, expiry, encoded === value)
+        }
       }
       return engine.write(batch, durabilityOf(options ?? NO_OPTIONS)) ?? DONE
     } catch (error) {

@@ -20,6 +20,12 @@ export interface FlashCacheOptions {
   size?: number | undefined
 }
 
+/** Which values are kept apart from the keys. */
+export interface ValueSeparationOptions {
+  /** Bytes of a value, before compression, from 1 up. Default 512. */
+  minSize?: number | undefined
+}
+
 /**
  * Options of `open()`. Only `emulator` is fixed at creation; the rest may differ at each opening.
  */
@@ -50,6 +56,11 @@ export interface OpenOptions extends AbstractOpenOptions {
    * new store is LZ4.
    */
   compression?: boolean | 'lz4' | 'zstd' | undefined
+  /**
+   * Keeps values of `minSize` bytes or more apart from the keys, so that compaction does not rewrite
+   * them. `false` keeps new values in the tables. Default `{ minSize: 512 }`.
+   */
+  valueSeparation?: false | ValueSeparationOptions | undefined
   /**
    * For a directory: the shape of the emulated device. Default: zones of 32 MiB, as many as the
    * disk allows.

@@ -4,6 +4,7 @@ import { openEngine } from '../engine/open.js'
 import type { Settings } from '../engine/settings.js'
 import { codeOf, messageOf } from '../errors.js'
 import type { Extent, Table } from '../model/table.js'
+import type { ValueFile } from '../model/value-file.js'
 
 export interface CheckResult {
   tables: number
@@ -14,7 +15,7 @@ export interface CheckResult {
   problems: string[]
 }
 
-/** Verifies the manifest, the log, every table and the space accounts. It changes nothing. */
+/** Verifies the manifest, the log, every table and value file, and the space accounts. It changes nothing. */
 export async function checkStore(
   location: string,
   settings: Settings,
@@ -30,14 +31,23 @@ export async function checkStore(
   }
   try {
     const tables = engine.versions.tables()
+    const files = engine.versions.files().filter(({ size }) => size > 0)
+    const total = [...tables, ...files].reduce((sum, { size }) => sum + size, 0)
+    const { native } = engine.devices.home
     result.problems.push(...accountProblems(engine, tables))
     for (const table of tables) {
-      result.problems.push(...problemsOf(table, await engine.devices.home.native.examine(table)))
+      result.problems.push(...problemsOf(table, await native.examine(table)))
       result.tables++
       result.entries += table.entries
       result.bytes += table.size
-      onProgress?.(result.bytes, engine.zones.account.liveBytes)
+      onProgress?.(result.bytes, total)
     }
+    for (const file of files) {
+      result.problems.push(...(await native.examineValues(file)).problems.map(withoutRemedy))
+      result.bytes += file.size
+      onProgress?.(result.bytes, total)
+    }
+    if (result.problems.length === 0) result.problems.push(...(await referenceProblems(engine)))
     return result
   } finally {
     await engine.close()
@@ -50,6 +60,7 @@ export function problemsOf(table: Table, { problems, found }: Findings): string[
     'entries',
     'deletes',
     'expiring',
+    'separatedBytes',
     'smallestSequence',
     'largestSequence',
     'largest',
@@ -77,6 +88,21 @@ function accountProblems(
       ({ offset, length }, at) => offset + length > (extents[at + 1]?.offset ?? zone.written),
     )
     if (overlap) problems.push(`extents overlap in zone ${zone.id}`)
+  }
+  return problems
+}
+
+async function referenceProblems({
+  store,
+  versions,
+}: Pick<Engine, 'store' | 'versions'>): Promise<string[]> {
+  const { references, lostKeys } = await store.auditValues()
+  const problems = lostKeys.length > 0 ? [`${lostKeys.length} keys lead to no value`] : []
+  for (let at = 0; at < references.length; at += 2) {
+    const file = versions.fileSet.holding(references[at] as number) as ValueFile
+    if (file.referencedBytes < (references[at + 1] as number)) {
+      problems.push(`more refers to value file ${file.id} than the manifest counts`)
+    }
   }
   return problems
 }

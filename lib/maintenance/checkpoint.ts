@@ -1,7 +1,8 @@
 import { IoClass } from '../addon.js'
 import type { MergeStep } from '../engine/background/backend.js'
 import type { Devices } from '../engine/background/device-backend.js'
-import { flushOrder, rangeDeletesOf } from '../engine/background/flush.js'
+import { flushOrder } from '../engine/background/flush.js'
+import { rangeSequenceOf } from '../engine/background/flush-values.js'
 import type { NativeBackend } from '../engine/background/native-backend.js'
 import type { VersionSet } from '../engine/manifest/version-set.js'
 import type { Snapshot, Snapshots } from '../engine/read/snapshots.js'
@@ -10,16 +11,21 @@ import type { ZoneManager } from '../engine/zones/zone-manager.js'
 import type { RangeDelete } from '../model/range.js'
 import type { Sizes } from '../model/sizes.js'
 import { partsOf, type Table } from '../model/table.js'
+import { newValueFile, type ValueFile } from '../model/value-file.js'
+
+/** What a backup copies as it is. */
+export type StoredFile = Table | ValueFile
 
 /** A store at one point in time. Its tables stay readable until they are released. */
 export interface Checkpoint {
   readonly tables: readonly Table[]
+  readonly files: readonly ValueFile[]
   readonly rangeDeletes: readonly RangeDelete[]
   readonly sequence: number
   readonly nextId: number
-  isSound(table: Table): Promise<boolean>
-  read(table: Table, from: number, length: number): Promise<Buffer>
-  releaseTable(table: Table): void
+  isSound(table: StoredFile): Promise<boolean>
+  read(table: StoredFile, from: number, length: number): Promise<Buffer>
+  releaseTable(table: StoredFile): void
   release(): void
 }
 
@@ -69,13 +75,18 @@ export async function takeCheckpoint(parts: CheckpointParts): Promise<Checkpoint
 
 function pinTree({ versions, zones, devices }: CheckpointParts): Checkpoint {
   const tables = versions.tables()
-  const pins = new Map(tables.map((table) => [table, zones.pin(table.extents)]))
+  const files = versions.files()
+  const { native } = devices.home
+  const pins = new Map([...tables, ...files].map((table) => [table, zones.pin(table.extents)]))
   return {
     tables,
+    files,
     rangeDeletes: [...versions.rangeDeletes.values()],
     sequence: versions.flushedSequence,
     nextId: versions.nextId,
-    isSound: async (table) => (await devices.home.native.examine(table)).problems.length === 0,
+    isSound: async (table) =>
+      (await ('holds' in table ? native.examineValues(table) : native.examine(table))).problems
+        .length === 0,
     read: async (table, from, length) =>
       Buffer.concat(
         await Promise.all(
@@ -113,23 +124,34 @@ function pinMemtables(parts: CheckpointParts): PinnedMemtables {
     flushedAt: backend.now(),
     purgedSequence,
   }
-  const rangeDeletes = rangeDeletesOf(parts, sealed)
+  // At once, since their flush may lead to their retirement.
+  const rangeDeletes = sealed.some(({ hasRangeDeletes }) => hasRangeDeletes)
+    ? merge
+        .planValues(0, false, rangeSequenceOf(versions))
+        .then(() => merge.nextValueFile(versions.newId()))
+    : undefined
   const rangesAreCopied = Promise.allSettled([rangeDeletes])
   return {
     async addTo(stored) {
-      const built = new Map<Table, Buffer>()
+      const built = new Map<StoredFile, Buffer>()
+      const ranges = await rangeDeletes
+      const files = ranges ? [newValueFile(ranges, [], backend.now())] : []
+      for (const file of files) built.set(file, merge.bytesOf(file.id))
+      const tables: Table[] = []
       let step: MergeStep
       do {
         step = await merge.advance(versions.newId())
         if (!step.table) continue
         const { id } = step.table
-        built.set({ ...step.table, ...place, extents: [], trimmed: 0 }, merge.bytesOf(id))
+        const table = { ...step.table, ...place, extents: [], trimmed: 0 }
+        tables.push(table)
+        built.set(table, merge.bytesOf(id))
         merge.drop(id)
       } while (step.next !== undefined)
       return {
         ...stored,
-        tables: [...built.keys(), ...stored.tables],
-        rangeDeletes: [...stored.rangeDeletes, ...(await rangeDeletes)],
+        tables: [...tables, ...stored.tables],
+        files: [...stored.files, ...files],
         sequence: Math.max(order.durableSequence, stored.sequence),
         nextId: versions.nextId,
         isSound: async (table) => built.has(table) || stored.isSound(table),
@@ -138,8 +160,8 @@ function pinMemtables(parts: CheckpointParts): PinnedMemtables {
       }
     },
     async release() {
-      merge.close()
       await rangesAreCopied
+      merge.close()
     },
   }
 }

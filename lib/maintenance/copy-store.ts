@@ -1,5 +1,6 @@
 // Backup and restore: both copy a store's tables as they are, and then switch the copy over to them
 // in one edit of its manifest.
+import { isDeepStrictEqual } from 'node:util'
 import { openDevice } from '../device/open.js'
 import type { Origin } from '../engine/manifest/edit.js'
 import type { Manifest } from '../engine/manifest/read.js'
@@ -10,9 +11,13 @@ import type { Settings } from '../engine/settings.js'
 import { checkGeometry } from '../engine/zones/budget.js'
 import { noSpace } from '../engine/zones/space-errors.js'
 import { corruption, notOpen, StoreError } from '../errors.js'
-import type { Table } from '../model/table.js'
 import { formatBytes } from '../model/units.js'
-import { type Checkpoint, type CheckpointParts, takeCheckpoint } from './checkpoint.js'
+import {
+  type Checkpoint,
+  type CheckpointParts,
+  type StoredFile,
+  takeCheckpoint,
+} from './checkpoint.js'
 import { OfflineStore } from './offline-store.js'
 
 /** How far a backup or a restore has come. */
@@ -91,9 +96,13 @@ async function copyCheckpoint(
   checkGoOn: () => void,
 ): Promise<CopyResult> {
   const { versions, zones, manifest } = target
-  const isThere = (table: Table): boolean => isSameTable(table, versions.table(table.id))
-  const reusedBytes = sizeOf(checkpoint.tables.filter(isThere))
-  const totalBytes = sizeOf(checkpoint.tables) - reusedBytes
+  const earlierOf = (file: StoredFile): StoredFile | undefined => {
+    const other = 'holds' in file ? versions.fileSet.get(file.id) : versions.table(file.id)
+    return isSame(file, other) ? other : undefined
+  }
+  const all = [...checkpoint.tables, ...checkpoint.files]
+  const reusedBytes = sizeOf(all.filter(earlierOf))
+  const totalBytes = sizeOf(all) - reusedBytes
   const room =
     zones.sum(({ space }) => space.available()) -
     (order.kind === 'restore' ? zones.account.headroom() : 0)
@@ -103,22 +112,31 @@ async function copyCheckpoint(
     )
   }
 
-  const put: Table[] = []
   let copiedBytes = 0
-  for (const table of checkpoint.tables) {
-    checkGoOn()
-    if (isThere(table)) {
-      put.push({ ...table, extents: (versions.table(table.id) as Table).extents })
-    } else {
-      // A damaged table must not take the place of a sound backup.
-      if (!(await checkpoint.isSound(table))) throw corruption(`table ${table.id} fails its checks`)
-      put.push(await target.write(table, (from, length) => checkpoint.read(table, from, length)))
-      copiedBytes += table.size
-      order.onProgress?.({ copiedBytes, totalBytes })
+  const copyAll = async <T extends StoredFile>(files: readonly T[]): Promise<T[]> => {
+    const copies: T[] = []
+    for (const file of files) {
+      checkGoOn()
+      const earlier = file.size === 0 ? file : earlierOf(file)
+      if (earlier) copies.push({ ...file, extents: earlier.extents })
+      else {
+        // Damage must not take the place of a sound backup.
+        if (!(await checkpoint.isSound(file))) {
+          throw corruption(
+            `${'holds' in file ? 'value file' : 'table'} ${file.id} fails its checks`,
+          )
+        }
+        copies.push(await target.write(file, (from, length) => checkpoint.read(file, from, length)))
+        copiedBytes += file.size
+        order.onProgress?.({ copiedBytes, totalBytes })
+      }
+      checkpoint.releaseTable(file)
     }
-    checkpoint.releaseTable(table)
+    return copies
   }
-  await zones.sync(put.flatMap(({ extents }) => extents))
+  const put = await copyAll(checkpoint.tables)
+  const putFiles = await copyAll(checkpoint.files)
+  await zones.sync([...put, ...putFiles].flatMap(({ extents }) => extents))
   checkGoOn()
 
   const kept = new Set(put.map(({ id }) => id))
@@ -133,6 +151,8 @@ async function copyCheckpoint(
   await target.commit({
     put,
     remove,
+    putFiles,
+    removeFiles: versions.files().map(({ id }) => id),
     rangeDeletes: checkpoint.rangeDeletes,
     retired: [...versions.rangeDeletes.values()],
   })
@@ -169,20 +189,17 @@ function notOurs(
 }
 
 /** An opened backup compacts by itself, and may have given the id to another table. */
-function isSameTable(table: Table, other: Table | undefined): boolean {
-  const fields = [
-    'size',
-    'dataSize',
-    'entries',
-    'born',
-    'flushedAt',
-    'largest',
-    'largestSequence',
-    'purgedSequence',
-  ] as const
-  return other !== undefined && fields.every((field) => table[field] === other[field])
+function isSame(file: StoredFile, other: StoredFile | undefined): boolean {
+  const fingerprintOf = (of: StoredFile): unknown[] =>
+    'holds' in of
+      ? [of.records, of.recordBytes, of.writtenAt, of.firstSequence, of.lastSequence]
+      : [of.entries, of.born, of.flushedAt, of.largest, of.largestSequence, of.purgedSequence]
+  const [own, theirs] = [file, other].map(
+    (of) => of && [of.size, of.dataSize, ...fingerprintOf(of)],
+  )
+  return isDeepStrictEqual(own, theirs)
 }
 
-function sizeOf(tables: readonly Table[]): number {
+function sizeOf(tables: readonly StoredFile[]): number {
   return tables.reduce((sum, { size }) => sum + size, 0)
 }

@@ -4,7 +4,7 @@ import { assembleBackground, type Background } from '../engine/background/assemb
 import { DeviceBackend } from '../engine/background/device-backend.js'
 import { chooseTier, type TieringParts } from '../engine/background/tiering.js'
 import { ManifestWriter } from '../engine/manifest/manifest-writer.js'
-import { type VersionEdit, VersionSet } from '../engine/manifest/version-set.js'
+import type { VersionEdit, VersionSet } from '../engine/manifest/version-set.js'
 import type { DeviceSet } from '../engine/mount/device-set.js'
 import type { Mounted } from '../engine/mount/mount.js'
 import type { Settings } from '../engine/settings.js'
@@ -13,8 +13,9 @@ import { noSpace } from '../engine/zones/space-errors.js'
 import { ZoneManager } from '../engine/zones/zone-manager.js'
 import type { ZoneMap } from '../engine/zones/zone-map.js'
 import { deriveSizes } from '../model/sizes.js'
-import type { NewTable, Table } from '../model/table.js'
+import type { Table } from '../model/table.js'
 import { formatBytes, MiB } from '../model/units.js'
+import type { ValueFile } from '../model/value-file.js'
 import { NO_COMPACTION } from '../policy/policies.js'
 
 const TRANSFER_SIZE = 2 * MiB
@@ -35,14 +36,13 @@ export class OfflineStore {
 
   /** With `commitAs: 'snapshot'`, each commit writes the whole manifest anew. */
   constructor(mounted: Mounted, settings: Settings, commitAs: 'edit' | 'snapshot' = 'edit') {
-    const { devices, maps, manifest, failure } = mounted
+    const { devices, maps, versions, manifest, failure } = mounted
     if (failure) throw failure
     const device = devices.home
     const backend = new DeviceBackend(devices)
     const policies = { ...settings.policies, compaction: NO_COMPACTION }
     const sizes = deriveSizes(device.geometry, (maps[0] as ZoneMap).rawCapacity, {})
     const tasks = new TaskGroup()
-    const versions = new VersionSet(manifest, maps)
     const manifestZones = manifest.generation.zones.length
     const zones = new ZoneManager({
       maps,
@@ -60,7 +60,7 @@ export class OfflineStore {
     )
     this.#devices = devices
     this.#background = assembleBackground({
-      ...{ backend, policies, sizes, versions, zones, tasks, sealed: [] },
+      ...{ backend, policies, sizes, versions, zones, tasks, sealed: [], minValueSize: Infinity },
       persist: (change) =>
         commitAs === 'edit' ? this.manifest.record(change) : this.manifest.generations.rollOver(),
     })
@@ -69,21 +69,26 @@ export class OfflineStore {
     this.#placing = { policies, policyInputs, tasks, versions, zones }
   }
 
-  /** Writes a table's bytes. It is in the store once the result has been synced and committed. */
-  async write(table: NewTable & { trimmed: number }, read: ReadTable): Promise<Table> {
-    const candidates = [chooseTier(this.#placing, table), ...this.zones.tiers.toReversed()]
+  /** Writes the bytes of a table or a value file. It is in the store once the result has been synced and committed. */
+  async write<T extends Table | ValueFile>(stored: T, read: ReadTable): Promise<T> {
+    const table = 'holds' in stored ? undefined : (stored as Table)
+    const { size } = stored
+    const candidates = [
+      table ? chooseTier(this.#placing, table) : this.zones.home,
+      ...this.zones.tiers.toReversed(),
+    ]
     const tier =
-      candidates.find(({ space }) => space.available() - space.capacity / 4 >= table.size) ??
-      candidates.find(({ space }) => space.available() >= table.size)
+      candidates.find(({ space }) => space.available() - space.capacity / 4 >= size) ??
+      candidates.find(({ space }) => space.available() >= size)
     if (!tier)
       throw noSpace(
-        `${this.#devices.home.location} has no room for a table of ${formatBytes(table.size)}`,
+        `${this.#devices.home.location} has no room for a table of ${formatBytes(size)}`,
       )
     const { native } = this.#devices.get(tier.zones.device)
     const { extents, written } = placeAndWrite(this.#placing, {
       tier,
       table,
-      length: table.size,
+      length: size,
       cause: 'compaction',
       async write(from, { zone, offset, length }) {
         for (let done = 0; done < length; done += TRANSFER_SIZE) {
@@ -93,7 +98,7 @@ export class OfflineStore {
       },
     })
     await written
-    return { ...table, extents }
+    return { ...stored, extents }
   }
 
   /** The tables that it puts must have been synced. */

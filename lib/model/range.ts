@@ -6,7 +6,16 @@ export interface KeyRange {
   readonly upper: Key | undefined
 }
 
-/** Hides every older version of the keys in its range. It is kept until no table has one. */
+/** Sequence numbers, with both ends included. */
+export interface SequenceRange {
+  readonly firstSequence: number
+  readonly lastSequence: number
+}
+
+/**
+ * Hides every older version of the keys in its range. This is the form that the manifest has: for one
+ * of all keys, which must need no space, and for those from format 1. Others are in value files.
+ */
 export interface RangeDelete extends KeyRange {
   readonly id: number
   readonly sequence: number
@@ -34,3 +43,13 @@ export function uniteRanges(ranges: readonly Readonly<Bounds>[]): Bounds[] {
 }
 
 export const ALL_KEYS: KeyRange = { lower: '', upper: undefined }
+
+/** One range for each distinct sequence number. */
+export function sequencesOf(ranges: Iterable<RangeDelete>): SequenceRange[] {
+  const sequences = new Set(Array.from(ranges, ({ sequence }) => sequence))
+  return Array.from(sequences, (sequence) => ({ firstSequence: sequence, lastSequence: sequence }))
+}
+
+export function byFirstSequence(a: SequenceRange, b: SequenceRange): number {
+  return a.firstSequence - b.firstSequence
+}

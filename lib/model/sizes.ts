@@ -14,6 +14,11 @@ export interface Sizes {
   readonly zoneCapacity: number
 }
 
+/** Cleaning rewrites a value file whole, so it should be small beside a zone, but not beside its padding. */
+export function valueFileSize({ tableSize, zoneCapacity }: Sizes): number {
+  return Math.max(Math.min(2 * tableSize, zoneCapacity / 8), Math.min(256 * KiB, zoneCapacity / 2))
+}
+
 export interface WantedSizes {
   readonly tableSize?: number | undefined
   readonly writeBufferSize?: number | undefined

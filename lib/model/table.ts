@@ -32,6 +32,8 @@ export interface TableContents {
   readonly deletes: number
   /** How many of the entries have an expiry time. */
   readonly expiring: number
+  /** Bytes of its entries' values that are kept apart in value files, with keys and uncompressed. */
+  readonly separatedBytes: number
   /** The earliest expiry time, in milliseconds since 1970. Meaningless if `expiring` is 0. */
   readonly firstExpiry: number
   /** The latest expiry time, in milliseconds since 1970. Meaningless if `expiring` is 0. */
@@ -88,8 +90,12 @@ export function bySmallest(a: { smallest: Key }, b: { smallest: Key }): number {
   return a.smallest < b.smallest ? -1 : a.smallest > b.smallest ? 1 : 0
 }
 
-/** Where `length` bytes of a table lie, from its byte `from`. */
-export function partsOf({ extents }: Table, from: number, length: number): Extent[] {
+/** Where `length` bytes of a table or a value file lie, from its byte `from`. */
+export function partsOf(
+  { extents }: Pick<Table, 'extents'>,
+  from: number,
+  length: number,
+): Extent[] {
   const parts: Extent[] = []
   let start = 0
   for (const extent of extents) {
@@ -100,4 +106,11 @@ export function partsOf({ extents }: Table, from: number, length: number): Exten
     start += extent.length
   }
   return parts
+}
+
+/** Users' policies get to see tables, and must not change them. */
+export function freezeTable(table: Table): Table {
+  for (const extent of table.extents) Object.freeze(extent)
+  Object.freeze(table.extents)
+  return Object.freeze(table)
 }

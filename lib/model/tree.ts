@@ -1,3 +1,4 @@
+import { forEachInSteps, type Steps } from '../concurrency/steps.js'
 import { bySmallest, bytesOf, type Key, type Table } from './table.js'
 
 export const LEVEL_COUNT = 8
@@ -67,7 +68,7 @@ export function runsOf(tree: Tree): readonly Run[] {
 }
 
 export function tablesOf(runs: readonly Run[]): Table[] {
-  return runs.flatMap((run) => run.tables)
+  return ([] as Table[]).concat(...runs.map((run) => run.tables))
 }
 
 export function treeBytes(tree: Tree): number {
@@ -105,6 +106,38 @@ export function runBeneath(
     (run) =>
       (run.level > table.level || (run.level === table.level && run.id < table.run)) &&
       overlapping(run, table.smallest, table.largest).length > 0,
+  )
+}
+
+/** The tree that holds `tables`, which come in any order. */
+export function* buildTree(
+  tables: Iterable<Table>,
+  { cursors, clock }: Pick<TreeEdit, 'cursors' | 'clock'>,
+): Steps<Tree> {
+  type Draft = { -readonly [Field in keyof Run]: Run[Field] } & { tables: Table[] }
+  const levels = Array.from({ length: LEVEL_COUNT }, () => new Map<number, Draft>())
+  const unsorted = new Set<Draft>()
+  yield* forEachInSteps(tables, (table) => {
+    const { level, run: id } = table
+    const runs = levels[level] as Map<number, Draft>
+    const run = runs.get(id) ?? { id, level, tables: [], bytes: 0, largestTableSize: 0 }
+    const last = run.tables.at(-1)
+    if (!last) runs.set(id, run)
+    else if (last.smallest > table.smallest) unsorted.add(run)
+    run.tables.push(table)
+    run.bytes += table.size - table.trimmed
+    run.largestTableSize = Math.max(run.largestTableSize, table.size)
+  })
+  for (const run of unsorted) {
+    run.tables.sort(bySmallest)
+    yield
+  }
+  const freeze = (run: Draft): Run => Object.freeze({ ...run, tables: Object.freeze(run.tables) })
+  return freezeTree(
+    levels.map((runs, level) =>
+      makeLevel(Array.from(runs.values(), freeze), cursors.get(level) ?? ''),
+    ),
+    clock,
   )
 }
 

@@ -1,6 +1,6 @@
 import type { Table } from './table.js'
 
-/** What a zone holds. The three kinds never share a zone. */
+/** What a zone is used for. Value files count as tables, and may also lie in a zone of the log. */
 export type ZoneUse = 'tables' | 'log' | 'manifest'
 
 /** A zone as the store sees it. Immutable: a change makes a new one. */
@@ -20,7 +20,7 @@ export interface Zone {
   readonly capacity: number
   /** Bytes written since its last reset. A zone that was finished early counts as full. */
   readonly written: number
-  /** Bytes of tables in the tree. */
+  /** Bytes of tables in the tree, and of the separated values that those refer to. */
   readonly liveBytes: number
   /** Bytes of tables that are about to enter the tree, or that left it and may still be read. */
   readonly pendingBytes: number
@@ -36,7 +36,7 @@ export function roomIn(zone: Zone): number {
 
 /** Bytes of tables that nothing needs any more, which cleaning the zone would free. */
 export function deadBytesIn(zone: Zone): number {
-  return zone.use === 'tables' ? zone.written - zone.liveBytes - zone.pendingBytes : 0
+  return zone.use === 'tables' ? Math.max(0, zone.written - zone.liveBytes - zone.pendingBytes) : 0
 }
 
 /** Whether the zone has no live or pending bytes of tables. */

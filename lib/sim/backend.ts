@@ -8,10 +8,12 @@ import type {
 } from '../engine/background/backend.js'
 import { encodedSize } from '../engine/manifest/edit.js'
 import type { Change } from '../engine/manifest/version-set.js'
+import { noSpace } from '../engine/zones/space-errors.js'
 import { TABLE_ALIGNMENT } from '../model/sizes.js'
 import type { Extent, Table } from '../model/table.js'
 import { roundUp } from '../model/units.js'
-import { concat, countBefore, type Entries, isDelete, keyOf, merge } from './entries.js'
+import { concat, countBefore, type Entries, isDelete, keyOf, merge, sequenceOf } from './entries.js'
+import type { SimulatedValues } from './values.js'
 
 /** What simulated entries take in a table. */
 export interface EntrySizes {
@@ -21,6 +23,8 @@ export interface EntrySizes {
 
 /** Manifest snapshots add this share to the edits. */
 const SNAPSHOT_COST = 0.5
+/** What an edit takes to say that a value file has shrunk. */
+const FILE_COUNT_SIZE = 9
 
 /** Does what the addon would do, but only counts the bytes. One job at a time, so that runs repeat. */
 export class SimulatedBackend implements Backend {
@@ -33,9 +37,12 @@ export class SimulatedBackend implements Backend {
   readonly deaths = new Map<number, number>()
   time = 0
   readonly #sizes: EntrySizes
+  readonly #values: () => SimulatedValues | undefined
   readonly #tables = new Map<number, Entries>()
 
-  constructor(sizes: EntrySizes) {
+  /** `values` gives nothing unless they are separated. */
+  constructor(sizes: EntrySizes, values: () => SimulatedValues | undefined) {
+    this.#values = values
     this.#sizes = sizes
   }
 
@@ -48,9 +55,16 @@ export class SimulatedBackend implements Backend {
       ...this.memtables.slice(0, order.memtables).reverse(),
       ...order.runs.map((tables) => concat(tables.map((table) => this.#entriesOf(table)))),
     ]
-    const all = sources
-      .map((entries) => entries.subarray(0, countBefore(entries, order.until)))
-      .reduce(merge)
+    const inputs = sources.map((entries) => entries.subarray(0, countBefore(entries, order.until)))
+    const all = inputs.length > 0 ? inputs.reduce(merge) : concat([])
+    const values = this.#values()
+    if (values && order.memtables > 0 && order.minValueSize === Infinity) {
+      throw noSpace('no room is left to separate values')
+    }
+    const kept = new Set(values ? all : [])
+    let dropped = concat(values && order.memtables === 0 ? inputs : [])
+      .filter((entry) => sequenceOf(entry) > 0 && !kept.has(entry))
+      .sort()
     let left = order.bottom ? all.filter((entry) => !isDelete(entry)) : all
     const largestSequence = order.runs
       .flat()
@@ -59,7 +73,7 @@ export class SimulatedBackend implements Backend {
       smallestSequence: order.baseSequence,
       largestSequence: largestSequence || order.durableSequence,
     }
-    const cause = order.memtables > 0 ? 'flush' : 'compaction'
+    const cause = order.memtables > 0 ? 'flush' : order.runs.length > 0 ? 'compaction' : 'cleaning'
     return {
       purgedSequence: order.durableSequence,
       advance: async (id): Promise<MergeStep> => {
@@ -67,22 +81,24 @@ export class SimulatedBackend implements Backend {
         left = left.subarray(table?.entries)
         const next = left.length > 0 ? keyOf(left[0] as number) : undefined
         const offsets = order.runs.map((tables) => this.#offsetOf(tables, next ?? order.until))
+        const passed = dropped.subarray(0, countBefore(dropped, next))
+        dropped = dropped.subarray(passed.length)
         return {
           ...(table && { table: { ...table, ...sequences } }),
           ...(next && { next }),
           offsets,
+          released: [...passed].flatMap((entry) => [sequenceOf(entry), values?.sizes.record ?? 0]),
         }
       },
       write: async (_id, _from, { length }) => {
         this.bytes[cause] += length
       },
+      planValues: async (fileSize, useLog) => values?.plan(all, fileSize, useLog) ?? [],
+      nextValueFile: async (id) => values?.next(id),
+      rewriteValues: async (id, inputs) => values?.rewrite(id, inputs),
       drop() {},
       close() {},
     }
-  }
-
-  async rangeDeletes(): Promise<[]> {
-    return []
   }
 
   readonly copy = async (from: Extent): Promise<void> => {
@@ -97,16 +113,26 @@ export class SimulatedBackend implements Backend {
   async resetZone(): Promise<void> {}
   async sync(): Promise<void> {}
 
-  async persist({ added, removed, flushed, clock }: Change): Promise<void> {
-    this.memtables.splice(0, flushed.length)
+  async persist(change: Change): Promise<void> {
+    const { added, removed, flushed, clock, addedFiles, removedFiles, shrunkFiles } = change
+    const values = this.#values()
+    const memtables = this.memtables.splice(0, flushed.length)
+    for (const { firstSequence } of removedFiles) {
+      if (!addedFiles.some((file) => file.firstSequence === firstSequence))
+        values?.forget(firstSequence)
+    }
     const kept = new Set(added.map(({ id }) => id))
     for (const { id } of removed) {
       if (kept.has(id)) continue
       this.#tables.delete(id)
       this.deaths.set(id, clock)
     }
-    const edit = added.reduce((sum, table) => sum + encodedSize(table), 64)
+    const edit = [...added, ...addedFiles].reduce(
+      (sum, table) => sum + encodedSize(table),
+      64 + FILE_COUNT_SIZE * shrunkFiles.length,
+    )
     this.bytes.metadata += (1 + SNAPSHOT_COST) * roundUp(edit, TABLE_ALIGNMENT)
+    if (values) for (const entries of memtables) await values.flushed(entries)
   }
 
   jobStarted(): (report: JobReport) => void {
@@ -154,6 +180,7 @@ export class SimulatedBackend implements Backend {
       smallest,
       largest,
       expiring: 0,
+      separatedBytes: (entries - deletes) * (this.#values()?.sizes.record ?? 0),
       firstExpiry: 0,
       lastExpiry: 0,
     }

@@ -1,10 +1,23 @@
 // A simulated table holds no values: only a sorted list of entries, each a key's number times two,
-// plus one for a delete.
+// plus one for a delete. An entry whose value is separated has its sequence number as a fraction.
 import type { Key } from '../model/table.js'
 
-export type Entries = Uint32Array
+export type Entries = Float64Array
 
 export const MAX_KEYS = 2 ** 31 - 1
+
+const SEQUENCE_SCALE = 2 ** 28
+/** With no more writes than this, a key and a sequence number together fit in a double. */
+export const MAX_SEPARATED_WRITES = 2 ** 24 - 1
+
+export function withSequence(entry: number, sequence: number): number {
+  return entry + sequence / SEQUENCE_SCALE
+}
+
+/** 0 unless its value is separated. */
+export function sequenceOf(entry: number): number {
+  return (entry % 1) * SEQUENCE_SCALE
+}
 
 export function keyOf(entry: number): Key {
   const key = entry >>> 1
@@ -27,7 +40,7 @@ export function countBefore(entries: Entries, key: Key | undefined): number {
 }
 
 export function concat(parts: readonly Entries[]): Entries {
-  const all = new Uint32Array(parts.reduce((sum, { length }) => sum + length, 0))
+  const all = new Float64Array(parts.reduce((sum, { length }) => sum + length, 0))
   let at = 0
   for (const part of parts) {
     all.set(part, at)
@@ -38,7 +51,7 @@ export function concat(parts: readonly Entries[]): Entries {
 
 /** Of two entries for one key, the newer stays. */
 export function merge(newer: Entries, older: Entries): Entries {
-  const merged = new Uint32Array(newer.length + older.length)
+  const merged = new Float64Array(newer.length + older.length)
   let [a, b, out] = [0, 0, 0]
   while (a < newer.length && b < older.length) {
     const order = ((newer[a] as number) >>> 1) - ((older[b] as number) >>> 1)
@@ -54,5 +67,5 @@ export function merge(newer: Entries, older: Entries): Entries {
 export function latestOf(writes: readonly number[]): Entries {
   const latest = new Map<number, number>()
   for (const entry of writes) latest.set(entry >>> 1, entry)
-  return Uint32Array.from(latest.values()).sort()
+  return Float64Array.from(latest.values()).sort()
 }

@@ -1,7 +1,6 @@
 import { TaskGroup } from '../concurrency/task-group.js'
 import { assembleBackground, type Background } from '../engine/background/assemble.js'
 import { RangeCompaction } from '../engine/background/range-compaction.js'
-import { Replay } from '../engine/manifest/replay.js'
 import { VersionSet } from '../engine/manifest/version-set.js'
 import { checkGeometry } from '../engine/zones/budget.js'
 import { NO_COST, type SealedMemtable } from '../engine/zones/flush-cost.js'
@@ -19,8 +18,9 @@ import { streams } from '../policy/placement/streams.js'
 import type { Policies } from '../policy/policies.js'
 import { SimulatedBackend } from './backend.js'
 import type { Pick } from './distributions.js'
-import { isDelete, latestOf, MAX_KEYS } from './entries.js'
+import { isDelete, latestOf, MAX_KEYS, MAX_SEPARATED_WRITES, withSequence } from './entries.js'
 import { oracle, TOLERANCES } from './oracle.js'
+import { SimulatedValues } from './values.js'
 import { type Load, loadOf, type Workload, writesOf } from './workloads.js'
 
 export interface Scenario {
@@ -29,6 +29,8 @@ export interface Scenario {
   readonly sizes: WantedSizes
   /** Key plus value, which do not compress. */
   readonly entrySize: number
+  /** Whether all values are kept apart from the tables. */
+  readonly separatesValues: boolean
   /** Live data as a share of the raw capacity. */
   readonly fill: number
   readonly workload: Workload
@@ -58,7 +60,9 @@ export interface Outcome {
 
 const KEY_SIZE = 16
 /** What an entry takes beyond its key and value. A table saves on shared prefixes what it adds. */
-const OVERHEAD = { log: 8, table: 4, memtable: 80 }
+const OVERHEAD = { log: 8, table: 4, memtable: 80, valueIndex: 4 }
+/** What a table keeps of an entry whose value is separated: the unshared part of its key, and a size. */
+const POINTER_SIZE = 11
 /** With filters and indexes. */
 const FLUSHED_PER_BYTE = 1.02
 /** A table of more entries is simulated with this many, each standing for several. */
@@ -95,6 +99,7 @@ class Simulation {
   readonly #versions: VersionSet
   readonly #zones: ZoneManager
   readonly #sizes: Sizes
+  readonly #values: SimulatedValues | undefined
   readonly #sealed: SealedMemtable[] = []
   /** How many real entries a simulated one stands for. */
   readonly #scale: number
@@ -107,7 +112,7 @@ class Simulation {
   #holdingBack = false
 
   constructor(scenario: Scenario, policies: Policies) {
-    const { devices, entrySize, fill } = scenario
+    const { devices, entrySize, fill, separatesValues } = scenario
     for (const geometry of devices) checkGeometry(geometry)
     const [home] = devices as [Geometry]
     const sizes = deriveSizes(home, Infinity, scenario.sizes)
@@ -117,10 +122,14 @@ class Simulation {
       Math.min(sizes.tableSize, sizes.writeBufferSize) / entrySize / (MAX_TABLE_ENTRIES + 8),
     )
     this.#keys = Math.ceil((fill * capacity) / entrySize / this.#scale)
-    this.#perMemtable = Math.ceil(
-      sizes.writeBufferSize / (entrySize + OVERHEAD.memtable) / this.#scale,
+    // With separated values a device is soon short of empty zones, and the log must then do with two.
+    const memtableSize = Math.min(
+      sizes.writeBufferSize,
+      separatesValues ? sizes.zoneCapacity : Infinity,
     )
-    if (this.#keys * (2 + scenario.warmUp + scenario.rounds) > MAX_KEYS) {
+    this.#perMemtable = Math.ceil(memtableSize / (entrySize + OVERHEAD.memtable) / this.#scale)
+    const writes = this.#keys * (2 + scenario.warmUp + scenario.rounds)
+    if (writes > (separatesValues ? MAX_SEPARATED_WRITES : MAX_KEYS)) {
       throw badOption(
         'rounds',
         'fewer, or the tables larger, for a device of this size',
@@ -128,21 +137,31 @@ class Simulation {
       )
     }
     const stored = (size: number): number => this.#scale * (size + OVERHEAD.table + size / 200)
-    this.backend = new SimulatedBackend({
-      put: Math.round(stored(entrySize)),
-      delete: Math.round(stored(KEY_SIZE)),
-    })
+    this.backend = new SimulatedBackend(
+      {
+        put: Math.round(stored(separatesValues ? POINTER_SIZE : entrySize)),
+        delete: Math.round(stored(KEY_SIZE)),
+      },
+      () => this.#values,
+    )
     const { backend } = this
     const maps = devices.map((geometry, number) => new ZoneMap(geometry, [], number))
     const tasks = new TaskGroup()
-    const versions = new VersionSet(new Replay().stored, maps)
+    const versions = new VersionSet(maps)
     const zones = new ZoneManager({ maps, sizes, versions, commands: backend, tasks })
     this.#versions = versions
     this.#zones = zones
     this.#sizes = sizes
+    const valueSizes = {
+      record: this.#scale * (entrySize + OVERHEAD.log),
+      index: this.#scale * OVERHEAD.valueIndex,
+    }
+    this.#values = separatesValues ? new SimulatedValues(zones.home, valueSizes) : undefined
     this.#background = assembleBackground({
       ...{ backend, sizes, versions, zones, tasks, sealed: this.#sealed },
       policies: { ...policies, compaction: this.#restrain(policies.compaction) },
+      minValueSize: separatesValues ? 0 : Infinity,
+      makeLogDurable: async () => true,
       persist: (change) => backend.persist(change),
     })
   }
@@ -159,7 +178,7 @@ class Simulation {
     const means = { flushes: 0, bytes: 0, runs: 0 }
     await this.#write(rounds * perRound, writes, () => {
       means.flushes++
-      means.bytes += treeBytes(this.#versions.tree)
+      means.bytes += treeBytes(this.#versions.tree) + this.#versions.fileSet.liveBytes
       means.runs += runsOf(this.#versions.tree).length
     })
     const after = this.#counts()
@@ -213,7 +232,13 @@ class Simulation {
     }
     this.#userBytes += userBytes
     this.#logBytes += bytes
-    this.backend.memtables.push(latestOf(writes))
+    const entries = this.#values
+      ? writes.map((entry, at) =>
+          isDelete(entry) ? entry : withSequence(entry, this.#sequence + 1 + at),
+        )
+      : writes
+    for (const entry of entries) this.#values?.log(entry)
+    this.backend.memtables.push(latestOf(entries))
     // As if at 100 MB a second.
     this.backend.time += Math.ceil(userBytes / 1e5)
     const firstSequence = this.#sequence + 1
@@ -226,6 +251,8 @@ class Simulation {
       bytes,
       cost: { ...NO_COST, tableBytes },
       hasRangeDeletes: false,
+      hasLargeValues: this.#values !== undefined,
+      endsCleared: false,
       logPosition: 0,
     })
     await scheduler.settled()

@@ -20,7 +20,7 @@ enum class Kind : uint8_t {
   kDelete,
   kPut,
   kExpiringPut,  // The value starts with a Time.
-  kRangeDelete,  // From the key up to the value, or to the end if that is empty. Only in the log.
+  kRangeDelete,  // From the key up to the value, or to the end if that is empty. Never in a table.
 };
 
 // Milliseconds since 1970.
@@ -37,6 +37,19 @@ struct Entry {
   Bytes value;
   Sequence sequence = 0;
   Kind kind = Kind::kDelete;
+  // The value is in a value file, under this entry's sequence. Its size, a u32, stands in its
+  // place.
+  bool separated = false;
+
+  // Of a put, without any expiry.
+  size_t value_size() const {
+    const size_t prefix = kind == Kind::kExpiringPut ? sizeof(Time) : 0;
+    return separated ? Load<uint32_t>(value.data() + prefix) : value.size() - prefix;
+  }
+
+  bool IsPutOfAtLeast(size_t size) const {
+    return (kind == Kind::kPut || kind == Kind::kExpiringPut) && value_size() >= size;
+  }
 
   // Requires kExpiringPut.
   Time expiry() const { return Load<Time>(value.data()); }
@@ -47,7 +60,7 @@ struct Entry {
   Entry Current() const {
     if (kind != Kind::kExpiringPut) return *this;
     if (expiry() <= Now()) return AsDelete();
-    return {key, value.substr(sizeof(Time)), sequence, Kind::kPut};
+    return {key, value.substr(sizeof(Time)), sequence, Kind::kPut, separated};
   }
 };
 

@@ -15,6 +15,15 @@ namespace zone_level {
 // Returns the number of operations. Throws if `batch` is malformed or a part is past its limit.
 uint32_t CheckBatch(Bytes batch);
 
+// What comes before the key, unless the operation is a delete.
+inline constexpr size_t kOperationHeaderSize = 8;
+
+// The size of a put or a range delete as an operation. For a separated put, that is its record's.
+inline size_t OperationSize(const Entry& entry) {
+  const size_t expiry = entry.kind == Kind::kExpiringPut ? sizeof(Time) : 0;
+  return kOperationHeaderSize + entry.key.size() + expiry + entry.value_size();
+}
+
 // Reads one operation of a checked batch. It ends where its value ends.
 inline Entry ReadOperation(const char* operation) {
   const auto head = Load<uint32_t>(operation);

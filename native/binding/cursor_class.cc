@@ -40,8 +40,8 @@ class JsCursor {
       cursor->Fill(*view, limits, page);
       return page;
     };
-    return session_->Run(session_->reads, fill, [](Napi::Env env, const Buffer& page) {
-      return FromBytes(env, page.view());
+    return session_->Run(session_->reads, fill, [](Napi::Env env, Buffer& page) {
+      return FromBuffer(env, std::move(page));
     });
   }
 

@@ -15,6 +15,7 @@
 #include "device/open_device.h"
 #include "jobs/copy_job.h"
 #include "jobs/examine_job.h"
+#include "jobs/value_jobs.h"
 
 namespace zone_level {
 namespace {
@@ -64,15 +65,29 @@ FaultPlan ToFaultPlan(Napi::Object plan) {
           zones("offlineZones")};
 }
 
+Napi::Value FromProblems(Napi::Env env, const std::vector<std::string>& problems) {
+  return FromVector(env, problems, [](Napi::Env env, const auto& problem) {
+    return Napi::String::New(env, problem);
+  });
+}
+
 Napi::Value FromFindings(Napi::Env env, const Findings& findings) {
   Napi::Object object = Napi::Object::New(env);
   object["found"] = FromProperties(env, findings.properties);
-  object["problems"] = FromVector(env, findings.problems, [](Napi::Env env, const auto& problem) {
-    return Napi::String::New(env, problem);
-  });
+  object["problems"] = FromProblems(env, findings.problems);
   object["lost"] = FromVector(env, findings.lost, FromKeyRange);
   if (findings.rebuilt) {
     object["rebuilt"] = FromProperties(env, findings.rebuilt->properties);
+    object["bytes"] = FromBytes(env, findings.rebuilt->bytes.view());
+  }
+  return object;
+}
+
+Napi::Value FromValueFindings(Napi::Env env, const ValueFindings& findings) {
+  Napi::Object object = Napi::Object::New(env);
+  object["problems"] = FromProblems(env, findings.problems);
+  if (findings.rebuilt) {
+    object["rebuilt"] = FromValueFile(env, *findings.rebuilt);
     object["bytes"] = FromBytes(env, findings.rebuilt->bytes.view());
   }
   return object;
@@ -143,12 +158,39 @@ class JsDevice {
         arguments[1].IsUndefined() ? std::nullopt : std::optional(ToInteger(arguments[1]));
     return session_->Run(
         session_->transfers,
-        [&device = session_->devices, table = ToTableRecord(arguments[0]), rebuild_as] {
+        [&device = session_->devices, table = ToFileRecord(arguments[0]),
+         smallest = ToKey(arguments[0].As<Napi::Object>()["smallest"]), rebuild_as] {
           TableContext context(device, std::make_shared<Caches>(0));
           const TableFile file(context, table.id, table.data_size, table.extents);
-          return ExamineTable(file, table.smallest, rebuild_as);
+          return ExamineTable(file, smallest, rebuild_as);
         },
         FromFindings);
+  }
+
+  Napi::Value ExamineValues(Arguments arguments) {
+    const auto rebuild_as =
+        arguments[1].IsUndefined() ? std::nullopt : std::optional(ToInteger(arguments[1]));
+    return session_->Run(
+        session_->transfers,
+        [&device = session_->devices, record = ToFileRecord(arguments[0]), rebuild_as] {
+          TableContext context(device, std::make_shared<Caches>(0));
+          return ExamineValueFile({context, record.id, record.data_size, record.extents},
+                                  rebuild_as);
+        },
+        FromValueFindings);
+  }
+
+  Napi::Value ReadValueIndex(Arguments arguments) {
+    return session_->Run(
+        session_->transfers,
+        [&device = session_->devices, record = ToFileRecord(arguments[0])] {
+          TableContext context(device, std::make_shared<Caches>(0));
+          return ValueFile(context, record.id, record.data_size, record.extents)
+              .LoadIndex({.io_class = IoClass::kCleaning});
+        },
+        [](Napi::Env env, const std::shared_ptr<const ValueIndex>& index) {
+          return FromValueIndex(env, *index);
+        });
   }
 
   Napi::Value Copy(Arguments arguments) {
@@ -320,6 +362,8 @@ Napi::Value DefineDevice(Napi::Env env) {
                            Class::Method<&JsDevice::Append>("append"),
                            Class::Method<&JsDevice::Copy>("copy"),
                            Class::Method<&JsDevice::Examine>("examine"),
+                           Class::Method<&JsDevice::ExamineValues>("examineValues"),
+                           Class::Method<&JsDevice::ReadValueIndex>("readValueIndex"),
                            Class::Method<&JsDevice::AttachTier>("attachTier"),
                            Class::Method<&JsDevice::FaultProgress>("faultProgress"),
                            Class::Method<&JsDevice::CutPower>("cutPower"),

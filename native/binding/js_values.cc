@@ -65,6 +65,16 @@ Napi::Value FromKey(Napi::Env env, Bytes key) {
   return {env, text};
 }
 
+Napi::Value FromBuffer(Napi::Env env, Buffer bytes) {
+  constexpr size_t kMaxCopiedSize = size_t{4} << 20;
+  if (bytes.size() <= kMaxCopiedSize) return FromBytes(env, bytes.view());
+  auto owner = std::make_unique<Buffer>(std::move(bytes));
+  const std::span<char> span = owner->span();
+  const auto release = [](Napi::Env /*env*/, char* /*data*/, Buffer* owned) { delete owned; };
+  // NOLINTNEXTLINE(clang-analyzer-cplusplus.NewDeleteLeaks): `release` frees it
+  return Napi::Buffer<char>::NewOrCopy(env, span.data(), span.size(), release, owner.release());
+}
+
 std::vector<uint64_t> ToIntegers(Napi::Value value) {
   return ToVector(value, [](Napi::Value item) { return ToInteger(item); });
 }

@@ -10,6 +10,7 @@
 #include <type_traits>
 #include <vector>
 
+#include "base/buffer.h"
 #include "base/bytes.h"
 #include "base/error.h"
 
@@ -18,10 +19,13 @@ namespace zone_level {
 
 inline constexpr uint64_t kMaxSafeInteger = (uint64_t{1} << 53) - 1;
 
-inline uint64_t ToInteger(Napi::Value value, uint64_t highest = kMaxSafeInteger) {
-  const double number = value.As<Napi::Number>().DoubleValue();
+inline uint64_t CheckedInteger(double number, uint64_t highest = kMaxSafeInteger) {
   if (number >= 0 && number <= static_cast<double>(highest)) return static_cast<uint64_t>(number);
   ThrowInvalidArgument("A number is out of range");
+}
+
+inline uint64_t ToInteger(Napi::Value value, uint64_t highest = kMaxSafeInteger) {
+  return CheckedInteger(value.As<Napi::Number>().DoubleValue(), highest);
 }
 
 inline uint32_t ToUint32(Napi::Value value) { return ToInteger(value, UINT32_MAX); }
@@ -55,6 +59,9 @@ inline Napi::Value FromInteger(Napi::Env env, uint64_t number) {
 inline Napi::Value FromBytes(Napi::Env env, Bytes bytes) {
   return Napi::Buffer<char>::Copy(env, bytes.data(), bytes.size());
 }
+
+// Hands large bytes over without a copy.
+Napi::Value FromBuffer(Napi::Env env, Buffer bytes);
 
 template <typename Convert>
 auto ToVector(Napi::Value value, Convert convert) {

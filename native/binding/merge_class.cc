@@ -1,4 +1,6 @@
 #include <memory>
+#include <mutex>
+#include <optional>
 #include <unordered_map>
 #include <utility>
 
@@ -7,6 +9,8 @@
 #include "binding/model_values.h"
 #include "jobs/copy_job.h"
 #include "jobs/merge_job.h"
+#include "jobs/value_flush.h"
+#include "jobs/value_jobs.h"
 
 namespace zone_level {
 namespace {
@@ -29,7 +33,9 @@ MergeSpec ToMergeSpec(Napi::Object order, Store& store) {
           .io_class = ToEnum(order["ioClass"], IoClass::kMetadata),
           .range_deletes = &store.range_deletes(),
           .durable_sequence = ToInteger(order["durableSequence"]),
-          .warmed = &store.context()};
+          .warmed = &store.context(),
+          .min_value_size = oldest > 0 ? ToInteger(order["minValueSize"]) : SIZE_MAX,
+          .values = store.view()->values};
 }
 
 Napi::Value FromStep(Napi::Env env, const MergeJob::Step& step) {
@@ -37,6 +43,7 @@ Napi::Value FromStep(Napi::Env env, const MergeJob::Step& step) {
   if (step.table) object["table"] = FromProperties(env, step.table->properties);
   if (step.next) object["next"] = FromKey(env, *step.next);
   object["offsets"] = FromVector(env, step.offsets, FromInteger);
+  object["released"] = FromReferences(env, step.released);
   return object;
 }
 
@@ -53,6 +60,7 @@ class JsMerge {
     return session_->Run(
         session_->merges,
         [state = state_, id = ToInteger(arguments[0]), memory] {
+          const std::lock_guard lock(state->mutex);
           return state->job.Advance(id, std::move(*memory));
         },
         [state = state_](Napi::Env env, MergeJob::Step& step) {
@@ -62,6 +70,47 @@ class JsMerge {
           }
           return FromStep(env, step);
         });
+  }
+
+  Napi::Value PlanValues(Arguments arguments) {
+    ValueFlush::Options options;
+    options.file_size = ToInteger(arguments[0]);
+    options.range_sequence = ToInteger(arguments[2]);
+    if (Store& store = session_->store(); ToBoolean(arguments[1]) && store.has_log()) {
+      options.log = store.log().id();
+      options.chunks = store.log().DurableChunks();
+    }
+    state();
+    return session_->Run(
+        session_->merges,
+        [state = state_, options = std::move(options)]() mutable {
+          const std::lock_guard lock(state->mutex);
+          return state->values.emplace(state->job, std::move(options)).LogZones();
+        },
+        [](Napi::Env env, const std::vector<ZoneId>& zones) {
+          return FromVector(env, zones, FromInteger);
+        });
+  }
+
+  Napi::Value NextValueFile(Arguments arguments) {
+    return BuildValueFile([state = state_, id = ToInteger(arguments[0])](PageBuffer memory) {
+      const std::lock_guard lock(state->mutex);
+      if (!state->values) ThrowInvalidArgument("The values have not been planned");
+      return state->values->Next(id, std::move(memory));
+    });
+  }
+
+  Napi::Value Rewrite(Arguments arguments) {
+    const MergeSpec& spec = state().job.spec();
+    std::vector<Sequence> readers = spec.snapshots;
+    std::erase_if(readers, [&](Sequence snapshot) { return snapshot >= spec.durable_sequence; });
+    readers.push_back(spec.durable_sequence);
+    return BuildValueFile([view = session_->store().view(), id = ToInteger(arguments[0]),
+                           inputs = ToIntegers(arguments[1]), readers,
+                           format = spec.format](PageBuffer memory) {
+      return RewriteValues(*view, inputs, readers,
+                           {id, Contents::kValues, format, std::move(memory)});
+    });
   }
 
   Napi::Value Write(Arguments arguments) {
@@ -86,11 +135,12 @@ class JsMerge {
   void Close(Arguments /*arguments*/) { session_->Dispose(std::move(state_)); }
 
  private:
-  // Only `job` is for other threads.
   struct State {
     explicit State(MergeSpec spec) : job(std::move(spec)) {}
 
+    std::mutex mutex;  // Other threads hold it to use the next two.
     MergeJob job;
+    std::optional<ValueFlush> values;
     std::unordered_map<TableId, std::shared_ptr<PageBuffer>> built;
     PageBuffer spare;
   };
@@ -98,6 +148,18 @@ class JsMerge {
   State& state() {
     if (!state_) ThrowInvalidArgument("The merge is closed");
     return *state_;
+  }
+
+  template <typename Build>
+  Napi::Value BuildValueFile(Build build) {
+    auto memory = std::make_shared<PageBuffer>(std::move(state().spare));
+    return session_->Run(
+        session_->merges, [build = std::move(build), memory] { return build(std::move(*memory)); },
+        [state = state_](Napi::Env env, std::optional<BuiltValueFile>& file) -> Napi::Value {
+          if (!file) return env.Undefined();
+          state->built[file->id] = std::make_shared<PageBuffer>(std::move(file->bytes));
+          return FromValueFile(env, *file);
+        });
   }
 
   const Session::Handle session_;
@@ -112,6 +174,9 @@ Napi::Value DefineMerge(Napi::Env env) {
   return Class::Define(env, "Merge",
                        {
                            Class::Method<&JsMerge::Advance>("advance"),
+                           Class::Method<&JsMerge::PlanValues>("planValues"),
+                           Class::Method<&JsMerge::NextValueFile>("nextValueFile"),
+                           Class::Method<&JsMerge::Rewrite>("rewriteValues"),
                            Class::Method<&JsMerge::Write>("write"),
                            Class::Method<&JsMerge::BytesOf>("bytesOf"),
                            Class::Method<&JsMerge::Drop>("drop"),

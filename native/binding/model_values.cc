@@ -6,6 +6,14 @@
 
 namespace zone_level {
 
+namespace {
+
+const char* NameOf(Contents contents) {
+  return contents == Contents::kValues ? "values" : "range deletes";
+}
+
+}  // namespace
+
 Extent ToExtent(Napi::Value value) {
   const auto object = value.As<Napi::Object>();
   return {DeviceSet::ZoneOn(ToUint32(object["device"]), ToUint32(object["zone"])),
@@ -27,19 +35,63 @@ RingFile ToRingFile(Napi::Value value) {
   return file;
 }
 
-TableRecord ToTableRecord(Napi::Value value) {
-  const auto table = value.As<Napi::Object>();
-  const Sequence largest_sequence = ToInteger(table["largestSequence"]);
-  // Copies of one store can go on to give an id to different tables, but hardly at one instant.
-  const std::array<uint64_t, 3> origin{largest_sequence, ToInteger(table["flushedAt"]),
-                                       ToInteger(table["entries"])};
-  return {ToInteger(table["id"]),
-          ToInteger(table["dataSize"]),
-          ToKey(table["smallest"]),
-          ToKey(table["largest"]),
-          ToVector(table["extents"], ToExtent),
-          largest_sequence,
-          HashKey({reinterpret_cast<const char*>(origin.data()), sizeof origin})};
+FileRecord ToFileRecord(Napi::Value value) {
+  const auto file = value.As<Napi::Object>();
+  return {ToInteger(file["id"]), ToInteger(file["dataSize"]), ToVector(file["extents"], ToExtent)};
+}
+
+Napi::Value FromExtent(Napi::Env env, const Extent& extent) {
+  Napi::Object object = Napi::Object::New(env);
+  object["device"] = FromInteger(env, 0);
+  object["zone"] = FromInteger(env, extent.zone);
+  object["offset"] = FromInteger(env, extent.offset);
+  object["length"] = FromInteger(env, extent.length);
+  return object;
+}
+
+Napi::Object FromValueFile(Napi::Env env, const BuiltValueFile& file) {
+  Napi::Object object = Napi::Object::New(env);
+  object["id"] = FromInteger(env, file.id);
+  object["holds"] = NameOf(file.contents);
+  object["size"] = FromInteger(env, file.size);
+  object["dataSize"] = FromInteger(env, file.data_size);
+  object["liveSize"] = FromInteger(env, file.dense_size);
+  object["records"] = FromInteger(env, file.records);
+  object["recordBytes"] = FromInteger(env, file.record_bytes);
+  object["firstSequence"] = FromInteger(env, file.first_sequence);
+  object["lastSequence"] = FromInteger(env, file.last_sequence);
+  object["extents"] = FromVector(env, file.log_extents, FromExtent);
+  return object;
+}
+
+Napi::Value FromValueIndex(Napi::Env env, const ValueIndex& index) {
+  if (index.records().empty()) ThrowCorruption("a value file is empty");
+  uint64_t record_bytes = 0;
+  for (const Record& record : index.records()) record_bytes += record.size;
+  Napi::Object object = Napi::Object::New(env);
+  object["holds"] = NameOf(index.contents());
+  object["records"] = FromInteger(env, index.records().size());
+  object["recordBytes"] = FromInteger(env, record_bytes);
+  object["firstSequence"] = FromInteger(env, index.records().front().sequence);
+  object["lastSequence"] = FromInteger(env, index.records().back().sequence);
+  object["logId"] = FromInteger(env, index.origin().empty() ? 0 : index.owner());
+  object["origin"] = FromVector(env, index.origin(), FromExtent);
+  object["chunks"] = FromVector(env, index.chunks(), [](Napi::Env env, const Chunk& chunk) {
+    Napi::Object described = Napi::Object::New(env);
+    described["offset"] = FromInteger(env, chunk.offset);
+    described["checksum"] = FromInteger(env, chunk.checksum);
+    return described;
+  });
+  return object;
+}
+
+Napi::Value FromReferences(Napi::Env env, const References& references) {
+  std::vector<double> numbers;
+  for (const auto& [first_sequence, bytes] : references) {
+    numbers.insert(numbers.end(),
+                   {static_cast<double>(first_sequence), static_cast<double>(bytes)});
+  }
+  return FromNumbers(env, numbers);
 }
 
 Napi::Value FromProperties(Napi::Env env, const TableProperties& properties) {
@@ -50,6 +102,7 @@ Napi::Value FromProperties(Napi::Env env, const TableProperties& properties) {
   table["entries"] = FromInteger(env, properties.entries);
   table["deletes"] = FromInteger(env, properties.deletes);
   table["expiring"] = FromInteger(env, properties.expiring);
+  table["separatedBytes"] = FromInteger(env, properties.separated_bytes);
   table["firstExpiry"] = FromInteger(env, properties.first_expiry);
   table["lastExpiry"] = FromInteger(env, properties.last_expiry);
   table["smallestSequence"] = FromInteger(env, properties.smallest_sequence);

@@ -1,3 +1,4 @@
+#include <array>
 #include <memory>
 #include <string>
 #include <utility>
@@ -7,6 +8,9 @@
 #include "binding/classes.h"
 #include "binding/js_class.h"
 #include "binding/model_values.h"
+#include "binding/tree_change.h"
+#include "jobs/value_jobs.h"
+#include "store/cleared_tables.h"
 #include "store/estimates.h"
 #include "store/get_many.h"
 #include "table/run_iterator.h"
@@ -17,7 +21,15 @@ namespace {
 constexpr std::chrono::milliseconds kSurveyPatience{20};
 
 // ReadFlag in lib/addon.ts.
-enum ReadFlag : uint8_t { kMayBlock = 1, kFillCache = 2, kWithValues = 4, kWithExpiry = 8 };
+enum ReadFlag : uint8_t {
+  kMayBlock = 1,
+  kFillCache = 2,
+  kWithValues = 4,
+  kWithExpiry = 8,
+  kAsBytes = 16
+};
+// A larger value that is wanted as bytes gets its own buffer at once, which saves a copy.
+constexpr size_t kMaxScratchBytes = 4096;
 
 ReadOptions ToReadOptions(uint32_t flags) {
   return {.may_block = (flags & kMayBlock) != 0, .fill_cache = (flags & kFillCache) != 0};
@@ -32,12 +44,41 @@ LogSource::Range ToLogRange(Napi::Value value) {
   return {extent.zone, extent.offset, extent.offset + extent.length};
 }
 
-Napi::Value FromFragments(Napi::Env env, const std::vector<RangeDeletes::Fragment>& fragments) {
-  return FromVector(env, fragments, [](Napi::Env env, const RangeDeletes::Fragment& fragment) {
-    Napi::Object object = FromKeyRange(env, fragment.range);
-    object["sequences"] = FromVector(env, fragment.sequences, FromInteger);
-    return object;
-  });
+SequenceRange ToSequenceRange(Napi::Value value) {
+  const auto object = value.As<Napi::Object>();
+  return {ToInteger(object["firstSequence"]), ToInteger(object["lastSequence"])};
+}
+
+Napi::Value FromCleared(Napi::Env env, const ClearedTables& cleared) {
+  Napi::Object object = Napi::Object::New(env);
+  object["wholly"] = FromVector(env, cleared.wholly, FromInteger);
+  object["partly"] = FromVector(env, cleared.partly, FromInteger);
+  object["needed"] = FromVector(env, cleared.needed, Napi::Boolean::New);
+  return object;
+}
+
+Napi::Value FromAudit(Napi::Env env, const ValueAudit& audit) {
+  Napi::Object object = Napi::Object::New(env);
+  object["references"] = FromReferences(env, audit.references);
+  object["lostKeys"] = FromVector(env, audit.lost_keys, FromKey);
+  return object;
+}
+
+// `gaps` has, by turns, an offset in the buffer and the bytes that belong there.
+std::vector<Bytes> ToBatchParts(Napi::Value buffer, Napi::Value length, Napi::Value gaps) {
+  // All are fetched first: a getter could run JavaScript, and free the memory of one before it.
+  const auto items = ToVector(gaps, [](Napi::Value item) { return item; });
+  const Bytes packed = ToBytes(buffer, length);
+  std::vector<Bytes> parts;
+  size_t done = 0;
+  for (size_t at = 0; at + 1 < items.size(); at += 2) {
+    const size_t offset = std::max<size_t>(done, ToInteger(items[at], packed.size()));
+    const std::span<char> value = ToSpan(items[at + 1]);
+    parts.insert(parts.end(), {packed.substr(done, offset - done), {value.data(), value.size()}});
+    done = offset;
+  }
+  parts.push_back(packed.substr(done));
+  return parts;
 }
 
 bool AnyChanged(const View& view, const std::vector<KeyRange>& ranges, Sequence snapshot,
@@ -46,11 +87,6 @@ bool AnyChanged(const View& view, const std::vector<KeyRange>& ranges, Sequence 
   return std::any_of(ranges.begin(), ranges.end(), [&](const KeyRange& range) {
     return view.ChangedSince(range, snapshot, options);
   });
-}
-
-std::variant<size_t, std::vector<TableId>> ToRun(Napi::Value value) {
-  if (value.IsNumber()) return ToInteger(value);
-  return ToIntegers(value);
 }
 
 class JsStore {
@@ -76,6 +112,8 @@ class JsStore {
 
   Napi::Value StartLog(Arguments arguments) {
     Session& session = *session_.operator->();
+    const auto values = arguments[4].As<Napi::Object>();
+    const size_t min_value_size = ToInteger(values["minValueSize"]);
     session.log_listener = Napi::Persistent(arguments[3].As<Napi::Function>());
     const auto notify = [&session](const std::exception_ptr& failure) {
       session.mailbox.Send([&session, failure](Napi::Env env) {
@@ -88,15 +126,21 @@ class JsStore {
         .ring = ToRingFile(arguments[1]),
         .sync_interval = std::chrono::milliseconds(ToUint32(arguments[2])),
         .on_zone_wanted = [notify] { notify(nullptr); },
-        .on_failure = notify};
-    return session.Run(session.commands,
-                       [&session, options] { session.store().StartLog(session.log, options); });
+        .on_failure = notify,
+        .codec = ToEnum(values["codec"], Codec::kZstd),
+        .chunk_size = ToUint32(values["blockSize"])};
+    return session.Run(session.commands, [&session, options, min_value_size] {
+      session.store().StartLog(session.log, options, min_value_size);
+    });
   }
 
   template <bool kLogged>
   Napi::Value Write(Arguments arguments) {
     Store& store = this->store();
-    const bool in_ring = store.Write(ToBytes(arguments[0], arguments[1]), kLogged);
+    const bool in_ring =
+        arguments[2].IsUndefined()
+            ? store.Write(std::array{ToBytes(arguments[0], arguments[1])}, kLogged)
+            : store.Write(ToBatchParts(arguments[0], arguments[1], arguments[2]), kLogged);
     const auto size = static_cast<double>(store.memtable_size());
     return Napi::Number::New(arguments.Env(), in_ring ? size : -size);
   }
@@ -105,6 +149,17 @@ class JsStore {
     LogWriter& log = store().log();
     const bool durable = ToBoolean(arguments[0]);
     return PromiseOf([&](LogWriter::Callback done) { log.Await(durable, std::move(done)); });
+  }
+
+  Napi::Value AwaitWritten(Arguments arguments) {
+    LogWriter& log = store().log();
+    const uint64_t position = ToInteger(arguments[0]);
+    return PromiseOf(
+        [&](LogWriter::Callback done) { log.AwaitWritten(position, std::move(done)); });
+  }
+
+  Napi::Value DurablePosition(Arguments arguments) {
+    return FromInteger(arguments.Env(), store().log().durable_position());
   }
 
   Napi::Value ScrubLog(Arguments /*arguments*/) {
@@ -135,19 +190,56 @@ class JsStore {
 
   void Seal(Arguments /*arguments*/) { store().Seal(); }
 
-  void ProtectSnapshot(Arguments arguments) { store().ProtectSnapshot(ToInteger(arguments[0])); }
-  void AddRangeDelete(Arguments arguments) {
-    store().range_deletes().Add(ToRangeDelete(arguments[0]), 0);
+  void ProtectSnapshots(Arguments arguments) { store().ProtectSnapshots(ToIntegers(arguments[0])); }
+
+  Napi::Value LoadRangeDeletes(Arguments arguments) {
+    return session_->Run(session_->commands,
+                         [&store = store(), older = ToVector(arguments[0], ToRangeDelete),
+                          files = ToVector(arguments[1], ToFileRecord)] {
+                           for (const RangeDelete& one : older) store.range_deletes().Add(one, {});
+                           for (const FileRecord& file : files) store.LoadRangeDeletes(file);
+                         });
   }
-  void RemoveRangeDelete(Arguments arguments) {
-    store().range_deletes().Remove(ToRangeDelete(arguments[0]));
+
+  Napi::Value RemoveRangeDeletes(Arguments arguments) {
+    return session_->Run(session_->merges, [&all = store().range_deletes(),
+                                            ranges = ToVector(arguments[0], ToSequenceRange)] {
+      all.Remove(ranges);
+    });
   }
-  Napi::Value CopyRangeDeletes(Arguments arguments) {
+
+  Napi::Value FindCleared(Arguments arguments) {
     return session_->Run(
         session_->merges,
-        [&all = store().range_deletes(), first = ToInteger(arguments[0]),
-         last = ToInteger(arguments[1])] { return all.Copy({}, first, last); },
-        FromFragments);
+        [view = store().view(), flushed = ToInteger(arguments[0]),
+         snapshots = ToIntegers(arguments[1]), groups = ToVector(arguments[2], ToSequenceRange)] {
+          return FindClearedTables(*view, flushed, snapshots, groups);
+        },
+        FromCleared);
+  }
+
+  Napi::Value ReferencesOf(Arguments arguments) {
+    return session_->Run(
+        session_->merges,
+        [table = store().tables().at(ToInteger(arguments[0])), values = store().view()->values] {
+          return CountReferences(table, *values);
+        },
+        FromReferences);
+  }
+
+  Napi::Value Audit(Arguments /*arguments*/) {
+    return session_->Run(
+        session_->merges, [view = store().view()] { return AuditValues(*view); }, FromAudit);
+  }
+
+  Napi::Value TakeSkipped(Arguments arguments) {
+    const Napi::Env env = arguments.Env();
+    const SkippedEntries::Tally tally = store().context().skipped_entries.Take();
+    Napi::Object object = Napi::Object::New(env);
+    object["count"] = FromInteger(env, tally.count);
+    object["smallest"] = FromKey(env, tally.smallest);
+    object["largest"] = FromKey(env, tally.largest);
+    return object;
   }
 
   Napi::Value Changed(Arguments arguments) {
@@ -173,6 +265,7 @@ class JsStore {
   Napi::Value TakeUsage(Arguments arguments) {
     std::vector<double> numbers;
     for (const auto& [id, table] : store().tables()) {
+      if (!table->file->was_read()) continue;
       TableFile::Usage& usage = table->file->usage();
       const auto is_zero = [](const auto& count) { return count == 0; };
       if (std::all_of(usage.reads.begin(), usage.reads.end(), is_zero)) continue;
@@ -218,10 +311,16 @@ class JsStore {
   }
 
   void Install(Arguments arguments) {
-    const auto change = arguments[0].As<Napi::Object>();
-    session_->Dispose(
-        store().Install({ToVector(change["tables"], ToTableRecord), ToIntegers(change["removed"]),
-                         ToVector(change["runs"], ToRun), ToInteger(change["flushedMemtables"])}));
+    TreeChange change = ToTreeChange(arguments[0]);
+    session_->Dispose(store().Install(std::move(change)));
+  }
+
+  Napi::Value InstallLater(Arguments arguments) {
+    TreeChange change = ToTreeChange(arguments[0]);
+    return session_->Run(session_->commands,
+                         [&store = store(), change = std::move(change)]() mutable {
+                           store.Install(std::move(change));
+                         });
   }
 
   Napi::Value ReturnMemory(Arguments /*arguments*/) {
@@ -235,21 +334,25 @@ class JsStore {
     const Bytes key(scratch.data(), ToInteger(arguments[1], scratch.size()));
     const uint32_t flags = ToUint32(arguments[3]);
     const ValueParts parts = ToValueParts(flags);
-    const Lookup lookup =
-        GetOne(*store().view(), key, ToInteger(arguments[2]), ToReadOptions(flags), parts);
+    const ReadOptions options = ToReadOptions(flags);
+    const View& view = *store().view();
+    const Lookup lookup = GetOne(view, key, ToInteger(arguments[2]), options, parts);
     if (!lookup.has_value()) {
       return Napi::Number::New(
           env, lookup.outcome == Lookup::Outcome::kWouldBlock ? kDeferred : kAbsent);
     }
-    const auto [expiry, value] = PartsOf(lookup.entry, parts);
-    const size_t size = expiry.size() + value.size();
-    if (size > scratch.size()) {
-      const auto own = Napi::Buffer<char>::New(env, size);
-      PutBytes(PutBytes(own.Data(), expiry), value);
-      return own;
+    const size_t size = SizeOfParts(lookup.entry, parts);
+    const auto copy_to = [&](char* out) {
+      return CopyParts(view, lookup.entry, parts, options, out);
+    };
+    if (size <= scratch.size() && (size <= kMaxScratchBytes || (flags & kAsBytes) == 0)) {
+      return copy_to(scratch.data()) ? FromInteger(env, size) : Napi::Number::New(env, kDeferred);
     }
-    PutBytes(PutBytes(scratch.data(), expiry), value);
-    return FromInteger(env, size);
+    if (!options.may_block && lookup.entry.separated && size > kMaxInlineRead)
+      return Napi::Number::New(env, kDeferred);
+    const auto own = Napi::Buffer<char>::New(env, size);
+    if (copy_to(own.Data())) return own;
+    return Napi::Number::New(env, kDeferred);
   }
 
   Napi::Value GetManyNow(Arguments arguments) {
@@ -270,7 +373,7 @@ class JsStore {
           GetMany(*view, keys, snapshot, ToReadOptions(flags), ToValueParts(flags), found);
           return found;
         },
-        [](Napi::Env env, const Buffer& found) { return FromBytes(env, found.view()); });
+        [](Napi::Env env, Buffer& found) { return FromBuffer(env, std::move(found)); });
   }
 
   Napi::Value Size(Arguments arguments) {
@@ -341,10 +444,15 @@ Napi::Value DefineStore(Napi::Env env) {
                            Class::Method<&JsStore::StartLog>("startLog"),
                            Class::Method<&JsStore::Write<true>>("write"),
                            Class::Method<&JsStore::Write<false>>("writeUnlogged"),
-                           Class::Method<&JsStore::ProtectSnapshot>("protectSnapshot"),
-                           Class::Method<&JsStore::AddRangeDelete>("addRangeDelete"),
-                           Class::Method<&JsStore::RemoveRangeDelete>("removeRangeDelete"),
-                           Class::Method<&JsStore::CopyRangeDeletes>("copyRangeDeletes"),
+                           Class::Method<&JsStore::ProtectSnapshots>("protectSnapshots"),
+                           Class::Method<&JsStore::LoadRangeDeletes>("loadRangeDeletes"),
+                           Class::Method<&JsStore::RemoveRangeDeletes>("removeRangeDeletes"),
+                           Class::Method<&JsStore::FindCleared>("findClearedTables"),
+                           Class::Method<&JsStore::ReferencesOf>("referencesOf"),
+                           Class::Method<&JsStore::Audit>("auditValues"),
+                           Class::Method<&JsStore::TakeSkipped>("takeSkipped"),
+                           Class::Method<&JsStore::AwaitWritten>("awaitLogWritten"),
+                           Class::Method<&JsStore::DurablePosition>("logDurablePosition"),
                            Class::Method<&JsStore::Changed>("changed"),
                            Class::Method<&JsStore::ChangedLater>("changedLater"),
                            Class::Method<&JsStore::TakeUsage>("takeUsage"),
@@ -364,6 +472,7 @@ Napi::Value DefineStore(Napi::Env env) {
                            Class::Method<&JsStore::LastSequence>("sequence"),
                            Class::Method<&JsStore::Seal>("seal"),
                            Class::Method<&JsStore::Install>("install"),
+                           Class::Method<&JsStore::InstallLater>("installLater"),
                            Class::Method<&JsStore::ReturnMemory>("returnMemory"),
                            Class::Method<&JsStore::Get>("get"),
                            Class::Method<&JsStore::GetManyNow>("getMany"),

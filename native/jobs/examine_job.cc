@@ -17,7 +17,7 @@ class Examiner {
   Findings Run(std::optional<TableId> rebuild_as) && {
     std::optional<Sequence> base;
     Attempt([&] { base = ReadHeader().base_sequence; });
-    Attempt([&] { CheckFooter(); });
+    Attempt([&] { file_.CheckFooter(Read(file_.data_size(), file_.size() - file_.data_size())); });
     Attempt([&] { summary_ = file_.LoadSummary(kUncached); });
     if (summary_) base = summary_->base_sequence();
     base_ = base.value_or(0);
@@ -80,16 +80,6 @@ class Examiner {
     const auto header = TableHeader::Parse(Read(0, sizeof(TableHeader)));
     if (!header || header->id != file_.id()) Fail("has a bad header");
     return *header;
-  }
-
-  void CheckFooter() {
-    const Bytes tail = Read(file_.data_size(), file_.size() - file_.data_size());
-    if (tail.size() < sizeof(TableFooter)) Fail("has no footer");
-    const auto footer = Load<TableFooter>(&tail[tail.size() - sizeof(TableFooter)]);
-    if (footer.checksum != Crc32c(tail.substr(0, tail.size() - sizeof footer.checksum)) ||
-        footer.id != file_.id() || footer.size != file_.size()) {
-      Fail("has a bad footer");
-    }
   }
 
   void FollowIndex() {

@@ -1,6 +1,7 @@
 #include "jobs/merge_job.h"
 
 #include <algorithm>
+#include <array>
 #include <utility>
 
 #include "base/give_way.h"
@@ -38,15 +39,15 @@ MergeJob::Step MergeJob::Advance(TableId id, PageBuffer memory) {
   TableBuilder builder(id, spec_.format, spec_.base_sequence, std::move(memory));
   if (spec_.warmed != nullptr) builder.WarmUp(*spec_.warmed);
 
+  Step step;
   // Stopping a little early lets the last block and the footer fit in the table size.
   const uint64_t full = spec_.table_size - std::min<uint64_t>(spec_.table_size / 8, 2048);
   for (uint64_t consumed = 0; HasInput() && consumed < kMaxInputPerStep * spec_.table_size;) {
     if ((PassCuts(input_.entry().key) || builder.size() >= full) && !builder.empty()) break;
-    const uint64_t before = std::exchange(consumed, consumed + MergeKey(builder));
+    const uint64_t before = std::exchange(consumed, consumed + MergeKey(builder, step.released));
     if (before / kBytesPerYield != consumed / kBytesPerYield) GiveWay();
   }
 
-  Step step;
   if (!builder.empty()) step.table = std::move(builder).Finish();
   if (HasInput()) step.next = input_.entry().key;
   for (const RunIterator* run : runs_) step.offsets.push_back(run->offset());
@@ -62,7 +63,7 @@ void MergeJob::Start() {
     for (const auto& run : spec_.runs) largest = std::max(largest, run->tables().back()->largest);
     range.upper = largest + '\0';
   }
-  deleted_ = spec_.range_deletes->Copy(range, 0, spec_.durable_sequence);
+  deleted_ = spec_.range_deletes->Copy(range, spec_.durable_sequence);
 }
 
 const RangeDeletes::Fragment* MergeJob::RangeDeletesOver(Bytes key) {
@@ -86,7 +87,7 @@ bool MergeJob::PassCuts(Bytes key) {
 
 // Snapshots divide a key's versions into stripes. Every reader sees at most the newest version of
 // a stripe, so the others go.
-size_t MergeJob::MergeKey(TableBuilder& builder) {
+size_t MergeJob::MergeKey(TableBuilder& builder, References& released) {
   const std::vector<Sequence>& snapshots = spec_.snapshots;
   key_.Assign(input_.entry().key);
   const RangeDeletes::Fragment* const deleted = RangeDeletesOver(key_.view());
@@ -94,7 +95,10 @@ size_t MergeJob::MergeKey(TableBuilder& builder) {
   size_t newer_stripe = SIZE_MAX;
   do {
     Entry entry = input_.entry();
-    size += entry.key.size() + entry.value.size() + sizeof(Sequence);
+    // A value that stays where it is takes no time.
+    const bool stays = entry.IsPutOfAtLeast(spec_.min_value_size);
+    size += entry.key.size() + (stays ? 0 : entry.value.size()) + sizeof(Sequence);
+    bool is_kept = false;
     const size_t stripe =
         std::lower_bound(snapshots.begin(), snapshots.end(), entry.sequence) - snapshots.begin();
     if (std::exchange(newer_stripe, stripe) != stripe) {
@@ -103,11 +107,27 @@ size_t MergeJob::MergeKey(TableBuilder& builder) {
       const Sequence stripe_end = stripe < snapshots.size() ? snapshots[stripe] : kMaxSequence - 1;
       const bool hidden = deleted != nullptr && deleted->FirstAfter(entry.sequence) <= stripe_end;
       const bool hides_nothing = entry.kind == Kind::kDelete && stripe == 0 && spec_.bottom;
-      if (!hidden && !hides_nothing) builder.Add(entry);
+      is_kept = !hidden && !hides_nothing;
+      if (is_kept) Emit(entry, builder);
     }
+    if (input_.entry().separated && !(is_kept && entry.separated))
+      spec_.values->Count(input_.entry(), released);
     input_.Next();
   } while (input_.valid() && Compare(input_.entry().key, key_.view()) == 0);
   return size;
+}
+
+void MergeJob::Emit(Entry entry, TableBuilder& builder) {
+  std::array<char, sizeof(Time) + sizeof(uint32_t)> pointer{};
+  if (entry.IsPutOfAtLeast(spec_.min_value_size)) {
+    separated_.push_back(entry);
+    const size_t size = entry.value_size();
+    const Bytes expiry = entry.value.substr(0, entry.value.size() - size);
+    Put(PutBytes(pointer.data(), expiry), static_cast<uint32_t>(size));
+    entry.value = {pointer.data(), expiry.size() + sizeof(uint32_t)};
+    entry.separated = true;
+  }
+  builder.Add(entry);
 }
 
 }  // namespace zone_level

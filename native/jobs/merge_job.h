@@ -10,6 +10,7 @@
 #include "merge/merge_iterator.h"
 #include "table/run_iterator.h"
 #include "table/table_builder.h"
+#include "values/value_set.h"
 
 namespace zone_level {
 
@@ -35,6 +36,10 @@ struct MergeSpec {
   Sequence durable_sequence = 0;
   // Whose cache gets the new blocks of hot keys.
   TableContext* warmed = nullptr;
+  // For a flush: values of this size or more are left out of the tables.
+  size_t min_value_size = SIZE_MAX;
+  // The files that the inputs' separated values are in.
+  std::shared_ptr<const ValueSet> values;
 };
 
 // Merges its inputs into tables, a step at a time. Between steps the scheduler places the table,
@@ -46,12 +51,17 @@ class MergeJob {
     std::optional<std::string> next;  // The first key that is still to do; none at the end.
     // For each input run, how many bytes of its current table lie wholly before `next`.
     std::vector<uint64_t> offsets;
+    References released;  // The separated values whose entries it has dropped.
   };
 
   explicit MergeJob(MergeSpec spec);
 
   // All versions of a key go into one table. `memory` is as for TableBuilder.
   Step Advance(TableId id, PageBuffer memory);
+
+  const MergeSpec& spec() const { return spec_; }
+  // The puts, in the memtables, whose values the tables so far have left out.
+  const std::vector<Entry>& separated() const { return separated_; }
 
  private:
   std::vector<std::unique_ptr<EntryIterator>> OpenSources();
@@ -62,7 +72,8 @@ class MergeJob {
   // Moves past the cuts up to `key`, and returns whether there were any.
   bool PassCuts(Bytes key);
   // Consumes every version of the current key, and returns their size.
-  size_t MergeKey(TableBuilder& builder);
+  size_t MergeKey(TableBuilder& builder, References& released);
+  void Emit(Entry entry, TableBuilder& builder);
 
   const MergeSpec spec_;
   const ReadOptions read_options_;
@@ -74,6 +85,7 @@ class MergeJob {
   size_t next_deleted_ = 0;
   Time now_ = 0;
   Buffer key_;
+  std::vector<Entry> separated_;
 };
 
 }  // namespace zone_level

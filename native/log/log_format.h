@@ -4,9 +4,11 @@
 #include <cstdint>
 #include <optional>
 #include <span>
+#include <vector>
 
 #include "base/crc32c.h"
 #include "base/entry.h"
+#include "values/value_index.h"
 
 namespace zone_level {
 
@@ -29,22 +31,49 @@ struct RecordHeader {
 static_assert(sizeof(RecordHeader) == 16);
 
 struct FrameHeader {
-  static constexpr uint32_t kMagic = 0x474c4c5a;  // "ZLLG"
+  // Chunks follow, which have checksums of their own.
+  static constexpr uint32_t kMagic = 0x324c4c5a;  // "ZLL2"
+  // The payload follows as it is, and the checksum covers all of the frame. It is no longer
+  // written.
+  static constexpr uint32_t kFormat1Magic = 0x474c4c5a;  // "ZLLG"
 
-  uint32_t checksum = 0;  // Of the rest of the frame, padding included.
+  uint32_t checksum = 0;  // Of the rest of the header.
   uint32_t magic = kMagic;
   LogId log = 0;  // For repair, which may have no manifest to tell it.
-  uint64_t payload_size = 0;
+  uint32_t payload_size = 0;
+  uint32_t stored_size = 0;  // Of the chunks.
   uint64_t position = 0;
   // The stream was durable up to here when the frame was written. Losing any of that is damage.
   uint64_t durable_position = 0;
 };
 static_assert(sizeof(FrameHeader) == 40);
 
+// The most that a frame takes, and the most of the stream that it holds.
 inline constexpr size_t kMaxFrameSize = size_t{256} << 10;
 
-// Completes a frame whose payload is in place after the header: pads it and writes the header.
-void SealFrame(LogId log, FrameHeader header, std::span<char> frame);
+// The positions of a put whose value is to be separated.
+struct ValueSpan {
+  uint64_t start;
+  uint64_t end;
+};
+
+struct FrameOrder {
+  LogId log = 0;
+  uint64_t position = 0;
+  uint64_t durable_position = 0;
+  // The stream from `position` on. The frame takes a prefix, and is padded only to reach `needed`.
+  Bytes stream;
+  size_t needed = 0;
+  size_t max_size = kMaxFrameSize;  // A whole number of blocks.
+  size_t block_size = 0;
+  // Ascending. These are compressed, in chunks of about `chunk_size` or of one value.
+  std::span<const ValueSpan> values;
+  size_t chunk_size = 4096;
+  Codec codec = Codec::kNone;
+};
+
+// Fills `frame` with whole blocks, and returns its chunks: at least one.
+std::vector<Chunk> BuildFrame(const FrameOrder& order, PageBuffer& frame);
 
 struct Frame {
   FrameHeader header;
@@ -52,7 +81,8 @@ struct Frame {
   size_t size;  // With header and padding.
 };
 
-// The frame at the start of `bytes`, if a whole and sound one is there.
-std::optional<Frame> ParseFrame(LogId log, Bytes bytes, size_t block_size);
+// The frame at the start of `bytes`, if a whole and sound one is there. Its payload may be in
+// `scratch`.
+std::optional<Frame> ParseFrame(LogId log, Bytes bytes, size_t block_size, Buffer& scratch);
 
 }  // namespace zone_level

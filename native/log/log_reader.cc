@@ -16,6 +16,7 @@ void ForEachFrame(ZonedDevice& device, LogId log, const LogSource::Range& range,
                   const std::function<void(const Frame&)>& visit) {
   const size_t block_size = device.geometry().block_size;
   Buffer window;
+  Buffer scratch;
   for (uint64_t offset = range.start; offset < range.end;) {
     window.Resize(std::min<uint64_t>(kReadSize, range.end - offset));
     device.Read(range.zone, offset, window.span(), IoClass::kLog);
@@ -23,7 +24,8 @@ void ForEachFrame(ZonedDevice& device, LogId log, const LogSource::Range& range,
     const size_t limit = last ? window.size() : window.size() - kMaxFrameSize;
     size_t at = 0;
     while (at < limit) {
-      const std::optional<Frame> frame = ParseFrame(log, window.view().substr(at), block_size);
+      const std::optional<Frame> frame =
+          ParseFrame(log, window.view().substr(at), block_size, scratch);
       if (frame) visit(*frame);
       at += frame ? frame->size : block_size;
     }

@@ -31,7 +31,8 @@ LogWriter::~LogWriter() {
 }
 
 bool LogWriter::Append(Sequence first_sequence, Bytes batch,
-                       const std::shared_ptr<const void>& owner) {
+                       const std::shared_ptr<const void>& owner,
+                       std::span<const ValueSpan> values) {
   Lock lock(mutex_);
   RecordHeader header{0, static_cast<uint32_t>(batch.size()), first_sequence};
   header.checksum = header.ComputeChecksum(options_.id, end_, batch);
@@ -39,6 +40,7 @@ bool LogWriter::Append(Sequence first_sequence, Bytes batch,
   const uint64_t end = end_ + sizeof header + batch.size();
   const uint64_t start = std::exchange(end_, end);
   if (failure_) return false;
+  values_.insert(values_.end(), values.begin(), values.end());
   const bool fits = backlog_.empty() && end - written_ <= Ring::kSize;
   if (!fits) {
     backlog_.push_back({start, header, batch, owner});
@@ -73,6 +75,27 @@ void LogWriter::Await(bool durable, Callback callback) {
   NotifyWaiters(lock);
 }
 
+void LogWriter::AwaitWritten(uint64_t position, Callback callback) {
+  Lock lock(mutex_);
+  position = std::min(position, end_);
+  waiters_.push_back({position, true, std::move(callback), true});
+  sync_target_ = std::max(sync_target_, position);
+  StartDrain();
+  NotifyWaiters(lock);
+}
+
+std::vector<LogChunk> LogWriter::DurableChunks() {
+  const Lock lock(mutex_);
+  return {chunks_.begin(), std::ranges::partition_point(chunks_, [this](const LogChunk& written) {
+            return written.chunk.end() <= durable_;
+          })};
+}
+
+uint64_t LogWriter::durable_position() {
+  const Lock lock(mutex_);
+  return durable_;
+}
+
 void LogWriter::AddZone(ZoneId zone) {
   const Lock lock(mutex_);
   zones_.push_back(zone);
@@ -89,6 +112,7 @@ uint64_t LogWriter::Locate(uint64_t position) {
 void LogWriter::Release(uint64_t position) {
   const Lock lock(mutex_);
   released_ = std::clamp(position, released_, end_);
+  while (!chunks_.empty() && chunks_.front().chunk.end() <= released_) chunks_.pop_front();
   if (released_ > durable_) StartDrain();
 }
 
@@ -236,6 +260,7 @@ void LogWriter::SkipReleased() {
   written_ = std::max(written_, released_);
   in_ring_ = std::max(in_ring_, released_);
   while (!backlog_.empty() && backlog_.front().position < released_) backlog_.pop_front();
+  while (!values_.empty() && values_.front().end <= written_) values_.pop_front();
 }
 
 // A record larger than the ring passes through it in pieces.
@@ -267,27 +292,44 @@ bool LogWriter::WriteFrame(Lock& lock) {
   const Geometry& geometry = device_.geometry();
   const ZoneId zone = zones_.front();
   const uint64_t offset = address_ % geometry.zone_capacity;
-  const uint64_t wanted = sizeof(FrameHeader) + pending;
-  const uint64_t size = std::min(
-      {syncing ? RoundUp(wanted, geometry.block_size) : RoundDown(wanted, geometry.block_size),
-       geometry.zone_capacity - offset, uint64_t{kMaxFrameSize}});
-  const FrameHeader header{.payload_size = std::min(pending, size - sizeof(FrameHeader)),
-                           .position = written_,
-                           .durable_position = durable_};
+  const size_t stream_size = std::min<uint64_t>(pending, kMaxFrameSize);
+  const std::vector<ValueSpan> values(
+      values_.begin(),
+      std::ranges::lower_bound(values_, written_ + stream_size, {}, &ValueSpan::start));
+  FrameOrder order{
+      .log = options_.id,
+      .position = written_,
+      .durable_position = durable_,
+      .stream = {},
+      // A sync that a later frame must serve anyway is no reason to pad this one.
+      .needed = syncing && (sync_target_ - written_ <= stream_size || pending == stream_size)
+                    ? sync_target_ - written_
+                    : 0,
+      .max_size = std::min<uint64_t>(geometry.zone_capacity - offset, kMaxFrameSize),
+      .block_size = geometry.block_size,
+      .values = values,
+      .chunk_size = options_.chunk_size,
+      .codec = options_.codec};
   if (marks_.empty() || offset == 0 || address_ - marks_.back().address >= kMarkSpacing) {
     marks_.push_back({written_, address_});
   }
 
   writing_ = true;
   lock.unlock();
-  frame_.Resize(size);
-  ring_.Read(header.position, frame_.span().subspan(sizeof header, header.payload_size));
-  SealFrame(options_.id, header, frame_.span());
+  stream_.Resize(stream_size);
+  ring_.Read(order.position, stream_.span());
+  order.stream = stream_.view();
+  const std::vector<Chunk> chunks = BuildFrame(order, frame_);
+  const uint64_t size = frame_.size();
   device_.Append(zone, offset, frame_.view(), IoClass::kLog);
   lock.lock();
 
   writing_ = false;
-  written_ += header.payload_size;
+  written_ = chunks.back().end();
+  for (Chunk chunk : values.empty() ? std::span<const Chunk>() : chunks) {
+    chunk.offset += offset;
+    chunks_.push_back({chunk, zone, offset + size});
+  }
   address_ += size;
   if (unsynced_zones_.empty() || unsynced_zones_.back() != zone) unsynced_zones_.push_back(zone);
   if (offset + size == geometry.zone_capacity) zones_.pop_front();
@@ -300,6 +342,7 @@ bool LogWriter::SyncZones(Lock& lock) {
   uint64_t target = sync_target_;
   for (const Waiter& waiter : waiters_) {
     if (waiter.durable) target = std::min(target, waiter.position);
+    if (waiter.ends_without_zone && LacksZone()) target = std::min(target, written_);
   }
   if (syncing_ || target <= durable_ || target > written_) return false;
 
@@ -317,6 +360,7 @@ bool LogWriter::SyncZones(Lock& lock) {
 
 bool LogWriter::NotifyWaiters(Lock& lock) {
   const auto satisfied = [this](const Waiter& waiter) {
+    if (waiter.ends_without_zone && LacksZone() && durable_ >= written_ && !failure_) return true;
     return waiter.position <= (waiter.durable ? durable_ : in_ring_);
   };
   std::vector<std::pair<Callback, std::exception_ptr>> due;

@@ -17,6 +17,13 @@
 
 namespace zone_level {
 
+// A chunk that the log has written. Its offset is that in its zone.
+struct LogChunk {
+  Chunk chunk;
+  ZoneId zone;
+  uint64_t frame_end;  // In the zone.
+};
+
 // Appends batches to the ring, and moves whole blocks from there to the log's zones on a worker.
 // Only a sync pads a block. What finds the ring full waits in a backlog.
 //
@@ -34,6 +41,9 @@ class LogWriter {
     std::function<void()> on_zone_wanted;
     // Reports the failure after which nothing more is written.
     Callback on_failure;
+    // For the values that are to be separated, as in FrameOrder.
+    Codec codec = Codec::kNone;
+    size_t chunk_size = 4096;
   };
 
   // Before destroying the writer, stop `pool` or wait for Stop to call back. If `pool` runs two
@@ -44,8 +54,11 @@ class LogWriter {
   ~LogWriter();
 
   // Returns whether the record is in the ring, where it survives the process. If not, Await tells
-  // when it is, or why it never will be, and until then `owner` keeps `batch` alive.
-  bool Append(Sequence first_sequence, Bytes batch, const std::shared_ptr<const void>& owner);
+  // when it is, or why it never will be, and until then `owner` keeps `batch` alive. The batch
+  // starts at NextBatchPosition(), and `values` lie within it.
+  bool Append(Sequence first_sequence, Bytes batch, const std::shared_ptr<const void>& owner,
+              std::span<const ValueSpan> values = {});
+  uint64_t NextBatchPosition() { return end_position() + sizeof(RecordHeader); }
 
   // Throws the failure that ended the log, if there was one.
   void ThrowIfFailed() const {
@@ -55,6 +68,14 @@ class LogWriter {
   // Calls back once all that was appended is in the ring or, if `durable`, survives a power cut.
   // Callers that wait together share one write and one device flush.
   void Await(bool durable, Callback callback);
+
+  // Calls back once all before `position` survives a power cut, or as much as its zones had room
+  // for.
+  void AwaitWritten(uint64_t position, Callback callback);
+  // The chunks with values that survive a power cut and are not released, in order.
+  std::vector<LogChunk> DurableChunks();
+  LogId id() const { return options_.id; }
+  uint64_t durable_position();
 
   // Gives the log an empty zone to go on in.
   void AddZone(ZoneId zone);
@@ -88,6 +109,7 @@ class LogWriter {
     uint64_t position;
     bool durable;
     Callback callback;
+    bool ends_without_zone = false;
   };
   struct Mark {
     uint64_t position;
@@ -111,6 +133,7 @@ class LogWriter {
   bool WriteFrame(Lock& lock);
   bool SyncZones(Lock& lock);
   bool NotifyWaiters(Lock& lock);
+  bool LacksZone() const { return zones_.empty() && !writing_; }
   void OnInterval();
   void RequestIntervalSync();
 
@@ -119,6 +142,7 @@ class LogWriter {
   const Options options_;
   const std::shared_ptr<TimerTarget> timer_target_ = std::make_shared<TimerTarget>();
   Ring ring_;
+  Buffer stream_;                    // For the Drain that is writing.
   PageBuffer frame_;                 // For the Drain that is writing.
   std::atomic<bool> failed_{false};  // Set after failure_, which then never changes.
 
@@ -132,6 +156,8 @@ class LogWriter {
   uint64_t released_ = 0;
   uint64_t address_ = 0;
   std::deque<BackloggedRecord> backlog_;
+  std::deque<ValueSpan> values_;  // That are not yet all written.
+  std::deque<LogChunk> chunks_;
   std::vector<Waiter> waiters_;
   std::deque<ZoneId> zones_;  // The one being written, then any spare.
   std::vector<ZoneId> unsynced_zones_;

@@ -12,17 +12,26 @@ constexpr size_t kGroupSize = 16;
 
 }  // namespace
 
-Bytes Memtable::Apply(Bytes batch, Sequence first) {
-  char* const copy = arena_.Allocate(batch.size());
-  const char* const end = PutBytes(copy, batch);
-  if (ReadOperation(copy).kind == Kind::kRangeDelete) {
-    ++range_deletes_;
-    return {copy, batch.size()};
+Bytes Memtable::Keep(std::span<const Bytes> parts) {
+  size_t size = 0;
+  for (const Bytes part : parts) size += part.size();
+  char* const copy = arena_.Allocate(size);
+  char* end = copy;
+  for (const Bytes part : parts) end = PutBytes(end, part);
+  return {copy, size};
+}
+
+void Memtable::Apply(Bytes kept, Sequence first) {
+  if (Entry entry = ReadOperation(kept.data()); entry.kind == Kind::kRangeDelete) {
+    entry.sequence = first;
+    range_deletes_.push_back(entry);
+    return;
   }
+  const char* const end = kept.data() + kept.size();
   Sequence sequence = first;
   std::array<Bytes, kGroupSize> keys;
   std::array<const char*, kGroupSize> operations{};
-  for (const char* next = copy; next != end;) {
+  for (const char* next = kept.data(); next != end;) {
     size_t count = 0;
     for (; count < kGroupSize && next != end; ++count) {
       const Entry entry = ReadOperation(next);
@@ -35,7 +44,6 @@ Bytes Memtable::Apply(Bytes batch, Sequence first) {
              new (arena_.Allocate(sizeof(Version))) Version{nullptr, sequence++, operations[i]});
     }
   }
-  return {copy, batch.size()};
 }
 
 // Walks down for all keys in step, so that their cache misses overlap.

@@ -3,6 +3,7 @@
 #include <memory>
 #include <optional>
 #include <span>
+#include <vector>
 
 #include "base/entry.h"
 #include "memtable/arena.h"
@@ -14,9 +15,22 @@ namespace zone_level {
 // writes; any number read at the same time, without locks.
 class Memtable {
  public:
-  // Copies a checked batch, numbers its operations from `first`, and returns the copy. A range
-  // delete is only copied and counted: RangeDeletes gives it effect.
-  Bytes Apply(Bytes batch, Sequence first);
+  // Where in the log a put lies whose value is to be separated.
+  struct LoggedValue {
+    Sequence sequence;
+    uint64_t position;
+  };
+
+  // Joins the parts of a batch in the memtable's own memory.
+  Bytes Keep(std::span<const Bytes> parts);
+  // Numbers the operations of a batch that it keeps, and that has been checked, from `first`. A
+  // range delete is only listed: RangeDeletes gives it effect.
+  void Apply(Bytes kept, Sequence first);
+  void NoteLogged(LoggedValue value) { logged_values_.push_back(value); }
+
+  // These two ascend, and are for other threads only once the memtable is sealed.
+  const std::vector<LoggedValue>& logged_values() const { return logged_values_; }
+  const std::vector<Entry>& range_deletes() const { return range_deletes_; }
 
   // The newest version of `key` that `snapshot` sees. Its bytes live as long as the memtable.
   std::optional<Entry> Find(Bytes key, Sequence snapshot) const;
@@ -28,7 +42,7 @@ class Memtable {
 
   bool empty() const { return root_.Get().empty(); }
   // For the writing thread only.
-  size_t memory_used() const { return arena_.used() + range_deletes_ * kRangeDeleteSize; }
+  size_t memory_used() const { return arena_.used() + range_deletes_.size() * kRangeDeleteSize; }
 
  private:
   static constexpr size_t kRangeDeleteSize = 320;
@@ -38,7 +52,8 @@ class Memtable {
 
   Arena arena_;
   TrieSlot root_;
-  size_t range_deletes_ = 0;
+  std::vector<Entry> range_deletes_;
+  std::vector<LoggedValue> logged_values_;
 };
 
 }  // namespace zone_level

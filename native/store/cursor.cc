@@ -1,7 +1,11 @@
 #include "store/cursor.h"
 
+#include <algorithm>
+#include <exception>
+#include <list>
 #include <utility>
 
+#include "base/claimable_task.h"
 #include "table/run_iterator.h"
 
 namespace zone_level {
@@ -14,6 +18,10 @@ constexpr size_t kMaxInlineKeys = 4096;
 constexpr size_t kMaxWorkerKeys = size_t{1} << 18;
 // A seek costs about as much as stepping over this many keys.
 constexpr size_t kDeadKeysBeforeSkip = 16;
+// Older versions in deeper runs are usual, so a page's dead entries count only beyond these.
+constexpr size_t kUsualStepsPerEntry = 3;
+constexpr size_t kUsualStepsPerPage = 32;
+constexpr size_t kMaxParallelReads = 16;
 
 }  // namespace
 
@@ -29,8 +37,11 @@ void Cursor::Fill(const View& view, const Limits& limits, Buffer& page) {
   uint32_t count = 0;
   size_t size = page.size();  // Without any entry whose key has versions left to read.
   Progress progress = Progress::kWouldBlock;
+  steps_ = 0;
+  postponed_.clear();
   try {
     Position(view);
+    if (merged_->valid()) first_key_.Assign(merged_->entry().key);
     size_t keys_left = limits.may_block ? kMaxWorkerKeys : kMaxInlineKeys;
     for (size_t dead = 0; keys_left > 0 && count < limits.entries && InRange(); --keys_left) {
       if (TakeKey(view, page)) {
@@ -52,6 +63,11 @@ void Cursor::Fill(const View& view, const Limits& limits, Buffer& page) {
     progress = Progress::kMore;
   }
   page.Resize(size);
+  if (!postponed_.empty()) ReadPostponed(view, page);
+  if (steps_ > kUsualStepsPerEntry * count + kUsualStepsPerPage && has_last_key_ &&
+      view.context != nullptr) {
+    view.context->skipped_entries.Add(steps_ - count, first_key_.view(), last_key_.view());
+  }
   Put(page.data(), count);
   Put(page.data() + sizeof count, static_cast<uint32_t>(progress));
 }
@@ -119,17 +135,62 @@ inline bool Cursor::IsLive(const View& view, const Entry& entry) const {
   return !(view.has_range_deletes() && view.range_deletes->Hides(entry, options_.snapshot));
 }
 
-inline void Cursor::Append(const Entry& put, Buffer& page) const {
+inline void Cursor::Append(const Entry& put, Buffer& page) {
   const bool expires = put.kind == Kind::kExpiringPut;
   const size_t expiry_size = expires ? sizeof(Time) : 0;
   const Bytes key = options_.keys ? put.key : Bytes();
-  const Bytes value = options_.values ? put.value.substr(expiry_size) : Bytes();
-  char* at = page.Extend(2 * sizeof(uint32_t) + expiry_size + key.size() + value.size());
+  const size_t size = options_.values ? put.value_size() : 0;
+  const bool is_elsewhere = put.separated && options_.values;
+  if (is_elsewhere && size > kMaxInlineRead && !read_options_.may_block) throw WouldBlock();
+  char* at = page.Extend(2 * sizeof(uint32_t) + expiry_size + key.size() + size);
   Put(at, static_cast<uint32_t>(key.size()) | (expires ? kExpires : 0));
-  Put(at + sizeof(uint32_t), static_cast<uint32_t>(value.size()));
+  Put(at + sizeof(uint32_t), static_cast<uint32_t>(size));
   at += 2 * sizeof(uint32_t);
   if (expires) Put(at, put.expiry());
-  PutBytes(PutBytes(at + expiry_size, key), value);
+  at = PutBytes(at + expiry_size, key);
+  if (is_elsewhere) {
+    wanted_ = {put.sequence, put.key.size(), page.size() - size, size};
+  } else {
+    PutBytes(at, put.value.substr(expiry_size, size));
+  }
+}
+
+bool Cursor::ReadValue(const View& view, const WantedValue& value, const ReadOptions& options,
+                       Buffer& page) {
+  return view.values->Read({value.sequence, value.key_size}, options,
+                           page.span().subspan(value.offset, value.size));
+}
+
+void Cursor::ReadPostponed(const View& view, Buffer& page) {
+  const size_t shares = std::min(postponed_.size(), kMaxParallelReads);
+  const auto read_share = [&](size_t share) {
+    for (size_t at = share; at < postponed_.size(); at += shares) {
+      ReadValue(view, postponed_[at], read_options_, page);
+    }
+  };
+  std::list<ClaimableTask<void>> tasks;
+  std::exception_ptr failure;
+  for (size_t share = 0; share < shares; ++share) {
+    tasks.emplace_back(*view.context->read_ahead, [&, share] { read_share(share); });
+  }
+  // All must have ended before the page goes, whichever fails.
+  for (ClaimableTask<void>& task : tasks) {
+    try {
+      task.Take();
+    } catch (...) {
+      failure = std::current_exception();
+    }
+  }
+  if (!failure) return;
+  // The next page starts where this one did, so that no entry is passed over.
+  if (options_.direction == Direction::kForward) {
+    range_.lower = first_key_.view();
+  } else {
+    range_.upper = std::string(first_key_.view()) + '\0';
+  }
+  has_last_key_ = false;
+  merged_.reset();
+  std::rethrow_exception(failure);
 }
 
 bool Cursor::TakeKey(const View& view, Buffer& page) {
@@ -137,15 +198,24 @@ bool Cursor::TakeKey(const View& view, Buffer& page) {
   key_.Assign(merged_->entry().key);
   // Forward, the first visible version is the newest. In reverse, each one replaces the last.
   bool decided = false;
+  wanted_.reset();
   do {
     if (!decided && merged_->entry().sequence <= options_.snapshot) {
       const Entry& entry = merged_->entry();
       decided = options_.direction == Direction::kForward;
       page.Resize(start);
+      wanted_.reset();
       if (IsLive(view, entry)) Append(entry, page);
     }
     merged_->Next();
+    ++steps_;
   } while (merged_->valid() && Compare(merged_->entry().key, key_.view()) == 0);
+  // Only now: an older version's value may be gone.
+  if (wanted_ &&
+      !ReadValue(view, *wanted_, {.may_block = false, .fill_cache = options_.fill_cache}, page)) {
+    if (!read_options_.may_block) throw WouldBlock();
+    postponed_.push_back(*wanted_);
+  }
   std::swap(key_, last_key_);
   has_last_key_ = true;
   return page.size() > start;

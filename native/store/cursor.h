@@ -4,6 +4,7 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "base/buffer.h"
 #include "store/view.h"
@@ -47,12 +48,25 @@ class Cursor {
   void Fill(const View& view, const Limits& limits, Buffer& page);
 
  private:
+  // A separated value for which a page has room at `offset`.
+  struct WantedValue {
+    Sequence sequence;
+    size_t key_size;
+    size_t offset;
+    size_t size;
+  };
+
   void Position(const View& view);
   bool InRange() const;
   // Consumes every version of the current key, and returns whether that added an entry.
   bool TakeKey(const View& view, Buffer& page);
   bool IsLive(const View& view, const Entry& entry) const;
-  void Append(const Entry& put, Buffer& page) const;
+  void Append(const Entry& put, Buffer& page);
+  // Returns false if that would block, and may not.
+  static bool ReadValue(const View& view, const WantedValue& value, const ReadOptions& options,
+                        Buffer& page);
+  // Fills in `postponed_`, with several reads in flight.
+  void ReadPostponed(const View& view, Buffer& page);
   // Takes the runs that are older than a range delete over the current key to its end.
   void SkipDeletedRange(const View& view);
   void CountSeek(const View& view) const;
@@ -63,6 +77,10 @@ class Cursor {
   std::unique_ptr<MergeIterator> merged_;
   uint64_t view_number_ = 0;
   bool positioned_ = false;
+  std::optional<WantedValue> wanted_;   // By the current key.
+  std::vector<WantedValue> postponed_;  // Of this page: those that are not in memory.
+  size_t steps_ = 0;                    // The entries that this page has consumed.
+  Buffer first_key_;                    // That this page has consumed.
   Buffer key_;
   Buffer last_key_;  // The last that was wholly consumed, if any was since range_ was set.
   bool has_last_key_ = false;

@@ -11,8 +11,8 @@ namespace zone_level {
 // About how many stored bytes the keys from `lower` up to `upper` take.
 uint64_t EstimateSize(const View& view, Bytes lower, Bytes upper);
 
-// Of the tables' bytes, the share that has been sampled, and the share that was found to be
-// garbage.
+// Of the bytes of the tables and their separated values, the share that has been sampled, and the
+// share that was found to be garbage.
 struct GarbageSurvey {
   double sampled = 0;
   double garbage = 0;

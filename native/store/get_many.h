@@ -1,7 +1,6 @@
 #pragma once
 
 #include <cstdint>
-#include <utility>
 
 #include "base/buffer.h"
 #include "store/view.h"
@@ -19,16 +18,23 @@ struct ValueParts {
   bool expiry = false;
 };
 
-// The bytes that `parts` asks for of a put, in two pieces. They last as long as the entry's own.
-inline std::pair<Bytes, Bytes> PartsOf(const Entry& put, ValueParts parts) {
-  static constexpr char kNever[sizeof(Time)] = {};
-  Bytes expiry(kNever, parts.expiry ? sizeof kNever : 0);
-  Bytes value = put.value;
-  if (put.kind == Kind::kExpiringPut) {
-    expiry = value.substr(0, expiry.size());
-    value.remove_prefix(sizeof(Time));
+inline size_t SizeOfParts(const Entry& put, ValueParts parts) {
+  return (parts.expiry ? sizeof(Time) : 0) + (parts.value ? put.value_size() : 0);
+}
+
+// Writes what `parts` asks for of a put to `out`, which has room for that. The put's key may lie
+// there. Returns false if that would block, and may not.
+inline bool CopyParts(const View& view, const Entry& put, ValueParts parts,
+                      const ReadOptions& options, char* out) {
+  if (parts.expiry) {
+    Put(out, put.kind == Kind::kExpiringPut ? put.expiry() : Time{0});
+    out += sizeof(Time);
   }
-  return {expiry, parts.value ? value : Bytes()};
+  if (!parts.value) return true;
+  if (put.separated)
+    return view.values->Read({put.sequence, put.key.size()}, options, {out, put.value_size()});
+  PutBytes(out, put.value.substr(put.value.size() - put.value_size()));
+  return true;
 }
 
 inline Lookup GetOne(const View& view, Bytes key, Sequence snapshot, const ReadOptions& options,

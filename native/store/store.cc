@@ -23,14 +23,15 @@ Store::Replayed Store::Replay(const LogSource& source) {
       ThrowCorruption("the log does not follow on the tables");
     }
     sequence_ = first_sequence - 1;
-    size += Apply(batch).size();
+    size += Apply({&batch, 1}).size();
   });
   sequence_ = std::max(sequence_, flushed);
   return {size, whole};
 }
 
-void Store::StartLog(TaskQueue& pool, LogWriter::Options options) {
+void Store::StartLog(TaskQueue& pool, LogWriter::Options options, size_t min_value_size) {
   if (log_) ThrowInvalidArgument("The store has a log already");
+  min_value_size_ = min_value_size;
   log_ = std::make_unique<LogWriter>(context_.device, pool, std::move(options));
 }
 
@@ -44,34 +45,59 @@ LogWriter& Store::log() {
   return *log_;
 }
 
-bool Store::Write(Bytes batch, bool logged) {
-  if (batch.empty()) ThrowInvalidArgument("A batch cannot be empty");
+bool Store::Write(std::span<const Bytes> parts, bool logged) {
   if (!logged) {
-    Apply(batch);
+    Apply(parts);
     return true;
   }
   LogWriter& writer = log();
   // Before the memtable has it, or readers would see a write that was refused.
   writer.ThrowIfFailed();
   const Sequence first_sequence = sequence_ + 1;
-  const Bytes copy = Apply(batch);
-  return writer.Append(first_sequence, copy, memtable_owner_);
+  const Bytes batch = Apply(parts);
+  found_values_.clear();
+  if (batch.size() >= min_value_size_) FindValues(batch, first_sequence);
+  return writer.Append(first_sequence, batch, memtable_owner_, found_values_);
 }
 
-Bytes Store::Apply(Bytes batch) {
-  const uint32_t count = CheckBatch(batch);
-  const Bytes copy = memtable_->Apply(batch, sequence_ + 1);
-  sequence_ += count;
-  if (const Entry first = ReadOperation(copy.data()); first.kind == Kind::kRangeDelete) {
-    KeyRange range{std::string(first.key), std::nullopt};
-    if (!first.value.empty()) range.upper = first.value;
-    range_deletes_.Add({std::move(range), sequence_}, std::max(newest_snapshot_, sealed_sequence_));
+void Store::FindValues(Bytes batch, Sequence first_sequence) {
+  const uint64_t start = log_->NextBatchPosition();
+  for (size_t at = 0; at < batch.size(); ++first_sequence) {
+    const Entry entry = ReadOperation(batch.data() + at);
+    const size_t end = entry.value.data() + entry.value.size() - batch.data();
+    if (entry.IsPutOfAtLeast(min_value_size_)) {
+      found_values_.push_back({start + at, start + end});
+      memtable_->NoteLogged({first_sequence, start + at});
+    }
+    at = end;
   }
-  return copy;
+}
+
+Bytes Store::Apply(std::span<const Bytes> parts) {
+  const Bytes batch = memtable_->Keep(parts);
+  if (batch.empty()) ThrowInvalidArgument("A batch cannot be empty");
+  const uint32_t count = CheckBatch(batch);
+  memtable_->Apply(batch, sequence_ + 1);
+  sequence_ += count;
+  if (ReadOperation(batch.data()).kind == Kind::kRangeDelete) {
+    std::vector<Sequence> readers = snapshots_;
+    readers.insert(readers.end(), flush_points_.begin(), flush_points_.end());
+    std::ranges::sort(readers);
+    range_deletes_.Add(RangeDelete::Of(memtable_->range_deletes().back()), readers);
+  }
+  return batch;
+}
+
+void Store::LoadRangeDeletes(FileRecord record) {
+  const ValueFile file(context_, record.id, record.data_size, std::move(record.extents));
+  const auto index = file.LoadIndex({.fill_cache = false, .io_class = IoClass::kMetadata});
+  if (index->contents() != Contents::kRangeDeletes)
+    ThrowCorruption("a file of range deletes holds values");
+  file.ForEach(*index, [&](const Entry& entry) { range_deletes_.Add(RangeDelete::Of(entry), {}); });
 }
 
 void Store::Seal() {
-  sealed_sequence_ = sequence_;
+  flush_points_.push_back(sequence_);
   auto memtable = std::make_shared<Memtable>();
   View view = *view_;
   view.memtables.insert(view.memtables.begin(), memtable);
@@ -93,13 +119,18 @@ std::shared_ptr<const View> Store::Install(TreeChange change) {
       file = std::make_shared<TableFile>(context_, record.id, record.data_size,
                                          std::move(record.extents), record.fingerprint);
     }
-    tables_[record.id] =
-        std::make_shared<const Table>(Table{std::move(file), std::move(record.smallest),
-                                            std::move(record.largest), record.largest_sequence});
+    tables_[record.id] = std::make_shared<const Table>(
+        Table{std::move(file), std::move(record.smallest), std::move(record.largest),
+              record.largest_sequence, record.smallest_sequence, record.purged_sequence,
+              record.separated_bytes});
   }
   for (const TableId id : change.removed) tables_.erase(id);
 
+  flush_points_.erase(flush_points_.begin(),
+                      flush_points_.begin() + static_cast<ptrdiff_t>(change.flushed_memtables));
+
   View view;
+  view.values = ChangeValues(change);
   view.memtables = view_->memtables;
   view.memtables.resize(view.memtables.size() - change.flushed_memtables);
   for (const auto& run : change.runs) {
@@ -108,6 +139,25 @@ std::shared_ptr<const View> Store::Install(TreeChange change) {
                                             : MakeRun(std::get<std::vector<TableId>>(run)));
   }
   return Publish(std::move(view));
+}
+
+std::shared_ptr<const ValueSet> Store::ChangeValues(TreeChange& change) {
+  if (change.value_files.empty() && change.removed_value_files.empty()) return view_->values;
+  std::vector<ValueSet::Slot> added;
+  for (ValueFileRecord& record : change.value_files) {
+    std::shared_ptr<ValueFile> file;
+    const ValueSet::Slot* const known = view_->values->Find(record.first_sequence);
+    if (known != nullptr && known->file && known->file->id() == record.id) {
+      file = known->file;
+      file->Relocate(std::move(record.extents));
+    } else if (!record.extents.empty()) {
+      file = std::make_shared<ValueFile>(context_, record.id, record.data_size,
+                                         std::move(record.extents), record.fingerprint);
+    }
+    added.push_back({record.first_sequence, record.last_sequence, std::move(file)});
+  }
+  return std::make_shared<const ValueSet>(*view_->values, std::move(change.removed_value_files),
+                                          std::move(added));
 }
 
 std::shared_ptr<const Run> Store::MakeRun(const std::vector<TableId>& ids) const {

@@ -12,6 +12,13 @@
 
 namespace zone_level {
 
+// Enough to read a table or a value file.
+struct FileRecord {
+  TableId id = 0;
+  uint64_t data_size = 0;
+  std::vector<Extent> extents;
+};
+
 // A table as the manifest describes it.
 struct TableRecord {
   TableId id = 0;
@@ -20,6 +27,19 @@ struct TableRecord {
   std::string largest;
   std::vector<Extent> extents;
   Sequence largest_sequence = kMaxSequence;
+  uint64_t fingerprint = 0;
+  Sequence smallest_sequence = 0;
+  Sequence purged_sequence = 0;
+  uint64_t separated_bytes = 0;
+};
+
+// A value file as the manifest describes it. It has no extents if all of its values are dead.
+struct ValueFileRecord {
+  TableId id = 0;
+  uint64_t data_size = 0;
+  std::vector<Extent> extents;
+  Sequence first_sequence = 0;
+  Sequence last_sequence = 0;
   uint64_t fingerprint = 0;
 };
 
@@ -32,6 +52,10 @@ struct TreeChange {
   std::vector<std::variant<size_t, std::vector<TableId>>> runs;
   // How many of the oldest memtables are now in tables.
   size_t flushed_memtables = 0;
+  // New files of values, and known ones that have moved.
+  std::vector<ValueFileRecord> value_files;
+  // The first sequence of each that is gone or has moved.
+  std::vector<Sequence> removed_value_files;
 };
 
 // The data of one open store: memtables, tables, caches and the log. It decides nothing.
@@ -45,16 +69,22 @@ class Store {
     uint64_t size = 0;
     bool whole = true;
   };
+  // Takes up the range deletes in a file. Before Replay, and oldest file first.
+  void LoadRangeDeletes(FileRecord record);
   // Applies what an earlier log holds beyond the tables.
   Replayed Replay(const LogSource& source);
-  void StartLog(TaskQueue& pool, LogWriter::Options options);
+  // The log keeps track of values of `min_value_size` or more, so that a flush can leave them
+  // there.
+  void StartLog(TaskQueue& pool, LogWriter::Options options, size_t min_value_size = SIZE_MAX);
   // Frees a log that has stopped, so that another can start.
   void DropLog();
 
-  // Applies a packed batch and, if `logged`, logs it. Returns as LogWriter::Append does.
-  bool Write(Bytes batch, bool logged = true);
-  // To be called before a range delete is written: it must not change what this snapshot sees.
-  void ProtectSnapshot(Sequence newest) { newest_snapshot_ = newest; }
+  // Applies a packed batch, given in parts, and logs it if `logged`. Returns as LogWriter::Append
+  // does.
+  bool Write(std::span<const Bytes> parts, bool logged = true);
+  bool Write(Bytes batch) { return Write({&batch, 1}); }
+  // To be called before a range delete is written: it must not change what these snapshots see.
+  void ProtectSnapshots(std::vector<Sequence> snapshots) { snapshots_ = std::move(snapshots); }
   // Starts a new memtable.
   void Seal();
   // Returns the view that this replaces, which may be slow to free.
@@ -75,17 +105,24 @@ class Store {
   size_t memtable_size() const { return memtable_->memory_used(); }
   TableContext& context() { return context_; }
   RangeDeletes& range_deletes() { return range_deletes_; }
+  bool has_log() const { return log_ != nullptr; }
   // Throws unless there is one.
   LogWriter& log();
 
  private:
-  Bytes Apply(Bytes batch);
+  Bytes Apply(std::span<const Bytes> parts);
+  // Tells the memtable where the large values of a batch will lie in the log, and lists them.
+  void FindValues(Bytes batch, Sequence first_sequence);
+  std::shared_ptr<const ValueSet> ChangeValues(TreeChange& change);
   std::shared_ptr<const View> Publish(View view);
 
   TableContext context_;
   RangeDeletes range_deletes_;
-  Sequence newest_snapshot_ = 0;
-  Sequence sealed_sequence_ = 0;
+  std::vector<Sequence> snapshots_;
+  // The last sequence in the tables, and then in each sealed memtable. A crash can go back to any.
+  std::vector<Sequence> flush_points_;
+  size_t min_value_size_ = SIZE_MAX;
+  std::vector<ValueSpan> found_values_;
   std::unordered_map<TableId, std::shared_ptr<const Table>> tables_;
   std::shared_ptr<Memtable> memtable_;
   std::shared_ptr<const void> memtable_owner_;  // The same, converted once and not at each write.

@@ -41,7 +41,9 @@ Lookup View::FindStored(Bytes key, Sequence snapshot, const ReadOptions& options
   }
   if (!result.has_value()) return result;
 
-  if (context != nullptr && options.fill_cache) context->hot_keys.NoteRead(key_hash);
+  if (context != nullptr && options.fill_cache && options.io_class == IoClass::kRead) {
+    context->hot_keys.NoteRead(key_hash);
+  }
   if (has_range_deletes() && range_deletes->Hides(result.entry, snapshot)) {
     result.entry = result.entry.AsDelete();
   }

@@ -8,6 +8,7 @@
 #include "memtable/range_deletes.h"
 #include "merge/merge_iterator.h"
 #include "table/run.h"
+#include "values/value_set.h"
 
 namespace zone_level {
 
@@ -17,13 +18,15 @@ struct View {
   uint64_t number = 0;  // Differs between the views of one store.
   std::vector<std::shared_ptr<const Memtable>> memtables;
   std::vector<std::shared_ptr<const Run>> runs;
+  std::shared_ptr<const ValueSet> values = std::make_shared<ValueSet>();
 
   const RangeDeletes* range_deletes = nullptr;
   TableContext* context = nullptr;
 
   bool has_range_deletes() const { return range_deletes != nullptr && !range_deletes->empty(); }
 
-  // What has expired or lies under a range delete is found as a delete. The result's bytes last
+  // What has expired or lies under a range delete is found as a delete. A separated value is not
+  // read. The result's bytes last
   // while it and the view do.
   Lookup Find(Bytes key, Sequence snapshot, const ReadOptions& options) const {
     Lookup result = FindStored(key, snapshot, options);

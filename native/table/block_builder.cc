@@ -1,6 +1,7 @@
 #include "table/block_builder.h"
 
 #include "base/varint.h"
+#include "table/table_format.h"
 
 namespace zone_level {
 
@@ -19,7 +20,8 @@ void BlockBuilder::Add(const Entry& entry) {
   at = PutVarint(at, shared);
   at = PutVarint(at, unshared.size());
   at = PutVarint(at, entry.value.size());
-  at = PutVarint(at, (entry.sequence - base_sequence_) << 2 | static_cast<uint64_t>(entry.kind));
+  at = PutVarint(at, (entry.sequence - base_sequence_) << 2 |
+                         (entry.separated ? kSeparatedTag : static_cast<uint64_t>(entry.kind)));
   keys_.Resize(PutBytes(at, unshared) - keys_.data());
   values_.Append(entry.value);
 

@@ -6,6 +6,7 @@
 #include "base/buffer.h"
 #include "base/entry.h"
 #include "base/varint.h"
+#include "table/table_format.h"
 
 namespace zone_level {
 
@@ -31,14 +32,24 @@ class Block {
       entry.key = keys_.Take(unshared);
       entry.sequence = base_ + (tag >> 2);
       entry.kind = static_cast<Kind>(tag & 3);
-      if (entry.kind > Kind::kPut &&
-          (entry.kind != Kind::kExpiringPut || entry.value.size() < sizeof(Time))) {
-        ThrowCorruption("a block holds an unknown kind of entry");
-      }
+      entry.separated = (tag & 3) == kSeparatedTag;
+      if (entry.kind > Kind::kPut) CheckKind(entry);
       return shared;
     }
 
    private:
+    static void CheckKind(Entry& entry) {
+      const size_t size = entry.value.size();
+      if (entry.separated) {
+        entry.kind = size == sizeof(uint32_t) ? Kind::kPut : Kind::kExpiringPut;
+        const bool fits = size == sizeof(uint32_t) || size == sizeof(Time) + sizeof(uint32_t);
+        if (fits && entry.value_size() <= kMaxValueSize) return;
+      } else if (size >= sizeof(Time)) {
+        return;
+      }
+      ThrowCorruption("a block holds an unknown kind of entry");
+    }
+
     ByteReader keys_;
     ByteReader values_;
     Sequence base_ = 0;

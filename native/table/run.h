@@ -17,6 +17,10 @@ struct Table {
   std::string smallest;
   std::string largest;
   Sequence largest_sequence = kMaxSequence;
+  Sequence smallest_sequence = 0;
+  // It holds nothing that a range delete up to this one hides.
+  Sequence purged_sequence = 0;
+  uint64_t separated_bytes = 0;
 };
 
 // The result of looking for a key.

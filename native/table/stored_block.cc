@@ -15,19 +15,23 @@ uint32_t Checksum(BlockPlace place, Bytes block) {
 }  // namespace
 
 void StoredBlock::Append(TableId id, Bytes raw, Codec codec, PageBuffer& table) {
+  Append({id, table.size()}, raw, codec, table);
+}
+
+void StoredBlock::Append(BlockPlace place, Bytes raw, Codec codec, PageBuffer& out) {
   if (raw.size() > kMaxRawSize) ThrowInvalidArgument("A block is too large to store");
-  const size_t offset = table.size();
-  char* const block = table.Extend(kHeaderSize + raw.size());
+  const size_t offset = out.size();
+  char* const block = out.Extend(kHeaderSize + raw.size());
   size_t size = Compress(codec, raw, {block + kHeaderSize, raw.size() - raw.size() / 8});
   if (size == 0) {
     codec = Codec::kNone;
     size = raw.size();
     PutBytes(block + kHeaderSize, raw);
   }
-  table.Resize(offset + kHeaderSize + size);
+  out.Resize(offset + kHeaderSize + size);
   Put(block + 4, static_cast<uint32_t>(size));
   Put(block + 8, static_cast<uint32_t>(raw.size() << 2 | static_cast<size_t>(codec)));
-  Put(block, Checksum({id, offset}, {block, kHeaderSize + size}));
+  Put(block, Checksum(place, {block, kHeaderSize + size}));
 }
 
 StoredBlock::StoredBlock(BlockPlace place, Bytes bytes) : place_(place) {

@@ -25,6 +25,9 @@ class StoredBlock {
   // Adds `raw` to the end of `table`, compressed if that saves an eighth.
   static void Append(TableId id, Bytes raw, Codec codec, PageBuffer& table);
 
+  // The same, for a block that belongs at `place`, wherever in `out` it goes.
+  static void Append(BlockPlace place, Bytes raw, Codec codec, PageBuffer& out);
+
   // The size, with its header, that the block at the start of `header` claims to have.
   static uint64_t ClaimedSize(Bytes header) {
     return kHeaderSize + Load<uint32_t>(header.data() + sizeof(uint32_t));

@@ -5,6 +5,7 @@
 
 #include "base/crc32c.h"
 #include "base/error.h"
+#include "base/packed_batch.h"
 
 namespace zone_level {
 namespace {
@@ -24,10 +25,20 @@ void TableProperties::Count(const Entry& entry) {
   deletes += static_cast<uint64_t>(entry.kind == Kind::kDelete);
   smallest_sequence = std::min(smallest_sequence, entry.sequence);
   largest_sequence = std::max(largest_sequence, entry.sequence);
+  if (entry.separated) separated_bytes += OperationSize(entry);
   if (entry.kind != Kind::kExpiringPut) return;
   const Time expiry = std::min(entry.expiry(), kMaxSequence);
   first_expiry = expiring++ == 0 ? expiry : std::min(first_expiry, expiry);
   last_expiry = std::max(last_expiry, expiry);
+}
+
+uint64_t AppendFooter(TableFooter footer, uint64_t start, size_t alignment, PageBuffer& bytes) {
+  footer.size = RoundUp(start + bytes.size() + sizeof footer, alignment);
+  bytes.AppendZeros(footer.size - sizeof footer - start - bytes.size());
+  bytes.AppendFixed(footer);
+  bytes.Resize(bytes.size() - sizeof footer.checksum);
+  bytes.AppendFixed(Crc32c(bytes.view().substr(footer.data_size - start)));
+  return footer.size;
 }
 
 TableBuilder::TableBuilder(TableId id, const TableFormat& format, Sequence base_sequence,
@@ -80,12 +91,8 @@ BuiltTable TableBuilder::Finish() && {
   Summary::Encode(base_sequence_, key_hashes_, index_, summary);
   StoredBlock::Append(properties.id, summary.view(), format_.codec, bytes);
 
-  properties.size = RoundUp(bytes.size() + sizeof(TableFooter), format_.alignment);
-  bytes.AppendZeros(properties.size - sizeof(TableFooter) - bytes.size());
-  bytes.AppendFixed(
-      TableFooter{properties.id, properties.size, properties.data_size, TableFooter::kMagic, 0});
-  bytes.Resize(bytes.size() - sizeof(TableFooter::checksum));
-  bytes.AppendFixed(Crc32c(bytes.view().substr(properties.data_size)));
+  properties.size = AppendFooter({properties.id, 0, properties.data_size, TableFooter::kMagic, 0},
+                                 0, format_.alignment, bytes);
   return std::move(table_);
 }
 

@@ -26,7 +26,8 @@ struct TableProperties {
   uint64_t data_size = 0;  // The summary starts here.
   uint64_t entries = 0;
   uint64_t deletes = 0;
-  uint64_t expiring = 0;  // The puts that expire, from first_expiry to last_expiry.
+  uint64_t expiring = 0;         // The puts that expire, from first_expiry to last_expiry.
+  uint64_t separated_bytes = 0;  // The records of its separated values, before compression.
   Time first_expiry = 0;
   Time last_expiry = 0;
   Sequence smallest_sequence = kMaxSequence;
@@ -42,6 +43,10 @@ struct BuiltTable {
   TableProperties properties;
   PageBuffer bytes;
 };
+
+// Ends a table or a value file: pads `bytes` and adds the footer. `bytes` starts at the file's byte
+// `start`, and reaches at least to `data_size`. Returns the size of the file.
+uint64_t AppendFooter(TableFooter footer, uint64_t start, size_t alignment, PageBuffer& bytes);
 
 // Builds a table in memory, so that it can be placed once its size and key range are known.
 class TableBuilder {

@@ -13,7 +13,10 @@ constexpr size_t kCacheBytesPerHotKey = 256;
 
 }  // namespace
 
-Caches::Caches(size_t size) : blocks(size), summaries(std::max(size, kMinSummaryCacheSize)) {}
+Caches::Caches(size_t size)
+    : blocks(size),
+      summaries(std::max(size, kMinSummaryCacheSize)),
+      value_indexes(summaries.capacity()) {}
 
 TableContext::TableContext(ZonedDevice& device, std::shared_ptr<Caches> caches)
     : device(device),

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <atomic>
 #include <cstdint>
 #include <memory>
@@ -10,6 +11,7 @@
 #include "cache/cache.h"
 #include "cache/hot_keys.h"
 #include "device/zoned_device.h"
+#include "table/skipped_entries.h"
 #include "table/summary.h"
 #include "table/table_format.h"
 
@@ -17,6 +19,7 @@ namespace zone_level {
 
 class FlashCache;
 class TaskQueue;
+class ValueIndex;
 
 // An expanded data block.
 struct SharedBlock {
@@ -47,6 +50,7 @@ struct Caches {
   Cache<SharedBlock> blocks;
   // Apart from the blocks, so that no pattern of reads can push the filters out.
   Cache<std::shared_ptr<const Summary>> summaries;
+  Cache<std::shared_ptr<const ValueIndex>> value_indexes;
   std::atomic<uint64_t> tables{0};
 };
 
@@ -73,15 +77,20 @@ class TableContext {
   // A table's key in the caches, for its one TableFile.
   uint64_t TakeKey(TableId id);
 
+  // Files share a few mutexes, since there may be very many files.
+  std::mutex& MutexOf(TableId id) { return file_mutexes_[id % file_mutexes_.size()]; }
+
   ZonedDevice& device;
   const std::shared_ptr<Caches> caches;
   HotKeys hot_keys;
   LookupCounters counters;
+  SkippedEntries skipped_entries;
   // Set before the first read, if at all.
   FlashCache* flash_cache = nullptr;
   TaskQueue* read_ahead = nullptr;
 
  private:
+  std::array<std::mutex, 16> file_mutexes_;
   std::mutex mutex_;
   std::unordered_map<TableId, uint64_t> warmed_keys_;  // Guarded by mutex_.
 };

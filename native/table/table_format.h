@@ -17,6 +17,10 @@ using TableId = uint64_t;
 // Every table is padded to this, so that it can be copied to any device.
 inline constexpr size_t kTableAlignment = 4096;
 
+// Stands for an entry's kind in a block if its value is separated. What takes the value's place is
+// a Time, if it expires, and a u32 size.
+inline constexpr uint64_t kSeparatedTag = 3;
+
 struct TableHeader {
   static constexpr uint32_t kMagic = 0x48544c5a;  // "ZLTH"
 
@@ -41,7 +45,8 @@ struct TableHeader {
 static_assert(sizeof(TableHeader) == 24);
 
 struct TableFooter {
-  static constexpr uint32_t kMagic = 0x42544c5a;  // "ZLTB"
+  static constexpr uint32_t kMagic = 0x42544c5a;           // "ZLTB"
+  static constexpr uint32_t kValueFileMagic = 0x42564c5a;  // "ZLVB"
 
   TableId id;
   uint64_t size;

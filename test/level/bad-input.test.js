@@ -76,9 +76,9 @@ test('a store in a newer format is refused', async () => {
   await db.close()
 
   const path = join(db.location, 'zone-000000')
-  writeFileSync(path, withFormatVersion(readFileSync(path), 2))
+  writeFileSync(path, withFormatVersion(readFileSync(path), 3))
   const before = contentsOf(db.location)
-  expect(shown(await openingError(db.location))).toEqual(coded('ZONE_FORMAT', /version 2.*Upgrade/))
+  expect(shown(await openingError(db.location))).toEqual(coded('ZONE_FORMAT', /version 3.*Upgrade/))
   await expect(ZoneLevel.repair(db.location)).rejects.toMatchObject({ code: 'ZONE_FORMAT' })
   expect(contentsOf(db.location)).toEqual(before)
 })

@@ -53,15 +53,21 @@ test('an entry that expired before its flush leaves no table behind', async () =
   expect(db.stats().space.live).toBe(0)
 })
 
-test.each([
-  ['sweep', 0],
-  [{ name: 'time-window', window: 200 }, 0],
-  [{ name: 'time-window', window: 200 }, 250],
-])(
-  'under %j with pauses of %i ms, space comes back with no further calls, and no copying',
-  async (compaction, pauseMs) => {
+test.each(
+  [
+    ['sweep', 0],
+    [{ name: 'time-window', window: 200 }, 0],
+    [{ name: 'time-window', window: 200 }, 250],
+  ].flatMap((row) => [
+    [...row, false],
+    [...row, {}],
+  ]),
+)(
+  'under %j with pauses of %i ms and separation %j, space comes back with no further calls, and no copying',
+  async (compaction, pauseMs, valueSeparation) => {
     const db = await openStore({
       compaction,
+      valueSeparation,
       valueEncoding: 'buffer',
       emulator: { zones: 64, zoneSize: MiB },
       writeBufferSize: 256 * KiB,
@@ -72,7 +78,7 @@ test.each([
       // A pause ends a window, and leaves its zone partly written.
       if (pauseMs > 0 && number % 900 === 0) await setTimeout(pauseMs)
     }
-    expect(db.stats().bytes.flush).toBeGreaterThan(4 * MiB)
+    expect(db.stats().bytes.device).toBeGreaterThan(4 * MiB)
     await vi.waitFor(() => expect(db.stats().space.live).toBe(0), {
       timeout: 60_000,
       interval: 100,

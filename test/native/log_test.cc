@@ -250,6 +250,40 @@ TEST_CASE_FIXTURE(LogFixture, "a failed write fails waiters and later appends, a
   CHECK(Replay() == Slice(0, 1));
 }
 
+TEST_CASE("a frame gives back a prefix of its stream, and is padded only for a sync") {
+  std::mt19937_64 random(1);
+  const std::string stream =
+      std::string(Noise(100 * kKiB, 1).view()) + std::string(200 * kKiB, 'a');
+  for (int round = 0; round < 300; ++round) {
+    std::vector<ValueSpan> values;
+    for (uint64_t at = 0; at < stream.size(); at = values.back().end) {
+      at += random() % 2 * (random() % 9000);
+      values.push_back({at, at + 1 + random() % (round % 2 == 0 ? 2000 : 200'000)});
+    }
+    const Bytes pending = Bytes(stream).substr(0, 1 + random() % stream.size());
+    const FrameOrder order{.log = 7,
+                           .stream = pending,
+                           .needed = round % 3 == 0 ? pending.size() : 0,
+                           .max_size = 4096 * (1 + random() % 64),
+                           .block_size = 4096,
+                           .values = values,
+                           .codec = Codec::kLz4};
+    PageBuffer built;
+    const std::vector<Chunk> chunks = BuildFrame(order, built);
+    Buffer scratch;
+    const auto frame = ParseFrame(7, built.view(), 4096, scratch);
+    if (!frame) throw std::logic_error("The frame is not sound");
+    CHECK(frame->size == built.size());
+    CHECK(built.size() <= order.max_size);
+    CHECK(frame->payload == pending.substr(0, chunks.back().end()));
+    const size_t padding = built.size() - sizeof(FrameHeader) - frame->header.stored_size;
+    const bool took_all = frame->payload.size() == std::min(pending.size(), kMaxFrameSize);
+    CHECK((padding <= StoredBlock::kHeaderSize || took_all));
+    built.data()[sizeof(FrameHeader) + random() % frame->header.stored_size] ^= 1;
+    CHECK(!ParseFrame(7, built.view(), 4096, scratch));
+  }
+}
+
 template <typename Call>
 std::exception_ptr Outcome(Call call) {
   const auto promise = std::make_shared<std::promise<std::exception_ptr>>();

@@ -7,6 +7,12 @@
 namespace zone_level {
 namespace {
 
+Bytes Apply(Memtable& memtable, Bytes batch, Sequence first) {
+  const Bytes kept = memtable.Keep({&batch, 1});
+  memtable.Apply(kept, first);
+  return kept;
+}
+
 void CheckMemtable(const Rows& writes) {
   const auto memtable = MemtableOf(writes);
   const Rows sorted = Sorted(writes);
@@ -51,7 +57,7 @@ TEST_CASE("a memtable numbers a batch's operations in order") {
   Buffer batch;
   for (const Row& row : writes) Pack(row.entry(), batch);
   Memtable memtable;
-  CHECK(memtable.Apply(batch.view(), 50) == batch.view());
+  CHECK(Apply(memtable, batch.view(), 50) == batch.view());
   CHECK(memtable.memory_used() > batch.size());
   CheckWalks(*memtable.NewVersionIterator(), Direction::kForward, Sorted(writes));
 }
@@ -73,7 +79,7 @@ TEST_CASE("a trie thousands of nodes deep needs little stack") {
     Memtable memtable;
     // Longest first, so that each key forks at the root.
     for (size_t size = kDepth; size > 0; --size) {
-      memtable.Apply(Packed({std::string(size, 'k'), 0, {}}).view(), kDepth - size + 1);
+      Apply(memtable, Packed({std::string(size, 'k'), 0, {}}).view(), kDepth - size + 1);
     }
     CHECK(memtable.Find(std::string(kDepth, 'k'), kMaxSequence).has_value());
     for (const Direction direction : kDirections) {
@@ -123,7 +129,7 @@ TEST_CASE("readers see exactly their snapshot while the writer goes on") {
   std::thread reverse(read, Direction::kReverse);
   for (const Row& row : writes) {
     while (walks.load(std::memory_order_relaxed) < row.sequence / 100) std::this_thread::yield();
-    memtable.Apply(Packed(row).view(), row.sequence);
+    Apply(memtable, Packed(row).view(), row.sequence);
     published.store(row.sequence, std::memory_order_release);
   }
   forward.join();

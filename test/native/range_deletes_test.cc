@@ -15,7 +15,7 @@ TEST_CASE("range deletes hide what a plain list of them would, for every protect
   for (Sequence sequence = 10; sequence < 3000; sequence += 10) {
     KeyRange range{AwkwardKey(random), AwkwardKey(random)};
     if (random() % 30 == 0) range.upper.reset();
-    deletes.Add(list.emplace_back(RangeDelete{range, sequence}), snapshots.back());
+    deletes.Add(list.emplace_back(RangeDelete{range, sequence}), snapshots);
     if (random() % 20 == 0) snapshots.push_back(sequence + 1);
 
     for (int probe = 0; probe < 20; ++probe) {
@@ -31,18 +31,21 @@ TEST_CASE("range deletes hide what a plain list of them would, for every protect
     }
   }
   CHECK(!deletes.empty());
-  for (const RangeDelete& one : list) deletes.Remove(one);
+  deletes.Remove(std::vector<SequenceRange>{{0, 1500}});
+  CHECK(!deletes.empty());
+  deletes.Remove(std::vector<SequenceRange>{{1501, 3000}});
   CHECK(deletes.empty());
 }
 
-TEST_CASE("range deletes that each cover the last take the room of one") {
+TEST_CASE("range deletes that each cover the last take the room of two, with a reader between") {
   RangeDeletes deletes;
   for (Sequence sequence = 1000; sequence < 9000; ++sequence) {
-    deletes.Add({{"", std::to_string(sequence)}, sequence}, 0);
+    deletes.Add({{"", std::to_string(sequence)}, sequence}, std::vector{sequence - 1});
   }
-  const auto fragments = deletes.Copy({}, 0, kMaxSequence);
-  REQUIRE(fragments.size() == 1);
-  CHECK(fragments[0].sequences == std::vector<Sequence>{8999});
+  const auto fragments = deletes.Copy({}, kMaxSequence);
+  REQUIRE(fragments.size() == 2);
+  CHECK(fragments[0].sequences == std::vector<Sequence>{8998, 8999});
+  CHECK(fragments[1].sequences == std::vector<Sequence>{8999});
   CHECK(deletes.AnyAfter({"5", "6"}, 8998));
   CHECK(!deletes.AnyAfter({"9", {}}, 0));
 }

@@ -46,7 +46,9 @@ inline void CheckWalks(EntryIterator& iterator, Direction direction, const Rows&
 
 inline std::shared_ptr<Memtable> MemtableOf(const Rows& writes) {
   auto memtable = std::make_shared<Memtable>();
-  for (const Row& row : writes) memtable->Apply(Packed(row).view(), row.sequence);
+  for (const Row& row : writes) {
+    memtable->Apply(memtable->Keep(std::array{Packed(row).view()}), row.sequence);
+  }
   return memtable;
 }
 

@@ -59,46 +59,51 @@ test("on Prophet's kind of tree, its predictions beat lifetime hints", async () 
   expect(prophet.zoneAmplification).toBeLessThan(0.95 * liza.zoneAmplification)
 })
 
-test('it agrees with the real engine within 10%', async () => {
-  const [simulated] = await jsonOf([
-    'simulate',
-    ...SMALL,
-    '--compaction',
-    'sweep',
-    '--placement',
-    'streams',
-    '--fill',
-    '50%',
-  ])
-  const db = await openStore({
-    emulator: { zones: 64, zoneSize: 1024 * KiB },
-    ...{
-      writeBufferSize: 128 * KiB,
-      maxFileSize: 128 * KiB,
-      compression: false,
-      valueEncoding: 'buffer',
-    },
-  })
-  const [keys, random, value] = [
-    Math.ceil((32 * 2 ** 20) / 1016),
-    new Random(1),
-    Buffer.alloc(1000),
-  ]
-  const round = async (numberAt) => {
-    for (let count = 0; count < keys; count++) {
-      await db.put(numberedKey(numberAt(count)), value)
-      // As in the simulator, compaction keeps up. How far it would lag depends on the machine.
-      if (count % 100 === 0) await db.engine.scheduler.settled()
+test.each([false, {}])(
+  'with separation %j, it agrees with the real engine within 10%',
+  async (valueSeparation) => {
+    const [simulated] = await jsonOf([
+      'simulate',
+      ...SMALL,
+      '--compaction',
+      'sweep',
+      '--placement',
+      'streams',
+      '--fill',
+      '50%',
+      ...(valueSeparation ? ['--separate-values'] : []),
+    ])
+    const db = await openStore({
+      valueSeparation,
+      emulator: { zones: 64, zoneSize: 1024 * KiB },
+      ...{
+        writeBufferSize: 128 * KiB,
+        maxFileSize: 128 * KiB,
+        compression: false,
+        valueEncoding: 'buffer',
+      },
+    })
+    const [keys, random, value] = [
+      Math.ceil((32 * 2 ** 20) / 1016),
+      new Random(1),
+      Buffer.alloc(1000),
+    ]
+    const round = async (numberAt) => {
+      for (let count = 0; count < keys; count++) {
+        await db.put(numberedKey(numberAt(count)), value)
+        // As in the simulator, compaction keeps up. How far it would lag depends on the machine.
+        if (count % 100 === 0) await db.engine.scheduler.settled()
+      }
+      return db.stats().bytes
     }
-    return db.stats().bytes
-  }
-  await round((count) => (count * 7919) % keys)
-  const before = await round(() => random.below(keys))
-  await round(() => random.below(keys))
-  const after = await round(() => random.below(keys))
-  const real = (after.device - before.device) / (after.user - before.user)
-  expect(Math.abs(simulated.totalAmplification / real - 1)).toBeLessThan(0.1)
-})
+    await round((count) => (count * 7919) % keys)
+    const before = await round(() => random.below(keys))
+    await round(() => random.below(keys))
+    const after = await round(() => random.below(keys))
+    const real = (after.device - before.device) / (after.user - before.user)
+    expect(Math.abs(simulated.totalAmplification / real - 1)).toBeLessThan(0.1)
+  },
+)
 
 test('every workload runs, also with a tier', async () => {
   const workloads = ['uniform', 'zipfian', 'sequential', 'queue']

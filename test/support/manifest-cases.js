@@ -11,10 +11,18 @@ const few = (item) => fc.array(item, { maxLength: 3 })
 
 const tables = record({
   ...integers('id run size dataSize trimmed entries deletes expiring firstExpiry lastExpiry born'),
-  ...integers('flushedAt smallestSequence largestSequence purgedSequence'),
+  ...integers('flushedAt smallestSequence largestSequence purgedSequence separatedBytes'),
   level,
   smallest: key,
   largest: key,
+  extents: few(record(integers('device zone offset length'))),
+})
+
+const files = record({
+  ...integers('id size dataSize liveSize records recordBytes referencedBytes'),
+  ...integers('firstSequence lastSequence writtenAt'),
+  holds: fc.constantFrom('values', 'range deletes'),
+  isFromLog: fc.boolean(),
   extents: few(record(integers('device zone offset length'))),
 })
 
@@ -37,11 +45,14 @@ export const edits = record({
     }),
   ),
   tables: few(tables),
+  files: few(files),
+  fileCounts: few(record(integers('id referencedBytes liveSize'))),
   cursors: few(fc.tuple(level, key)).map((pairs) => new Map(pairs)),
   labels: few(record({ ...integers('device id resets'), stream: fc.double({ noNaN: true }) })),
 })
 
 export const superblocks = record({
+  version: fc.constantFrom(1, 2),
   ...integers('generation sealedRecords'),
   uuid: fc.uuid().map((uuid) => uuid.replaceAll('-', '')),
   anchors: fc.tuple(integer, integer),

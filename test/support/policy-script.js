@@ -3,6 +3,7 @@
 //   == a title starts a case, from an empty tree
 //   sizes table=1 buffer=1 zone=8 capacity=1000     these are the defaults
 //   policy priority=round-robin                     the policy's options
+//   device                                          the store has one to itself, and shares no disk
 //   clock 12
 //   lifetimes L6=40                                 of tables that were taken along from above
 //   L0 bounds=h,p: a-z                              each line is a run, newest first
@@ -44,7 +45,14 @@ export function testScript(name, policy) {
 class Scene {
   #policy
   #options = {}
-  #sizes = { tableSize: MiB, writeBufferSize: MiB, zoneCapacity: 8 * MiB, capacity: 1000 * MiB }
+  #sizes = {
+    tableSize: MiB,
+    writeBufferSize: MiB,
+    zoneCapacity: 8 * MiB,
+    capacity: 1000 * MiB,
+    separatedBytes: 0,
+    sharesDisk: true,
+  }
   #tables = []
   #zones = []
   #cursors = new Map()
@@ -65,6 +73,7 @@ class Scene {
     if (/^L\d$/.test(word)) this.#addRun(Number(word[1]), fields, list)
     else if (word === 'zone') this.#addZone(Number(rest[0]), fields, list)
     else if (word === 'policy') this.#options = fields
+    else if (word === 'device') this.#sizes.sharesDisk = false
     else if (word === 'clock') this.#clock = Number(rest[0])
     else if (word === 'lifetimes') {
       for (const [level, ticks] of Object.entries(fields))

@@ -45,6 +45,7 @@ export async function footprint(trial: Trial): Promise<void> {
     const options = {
       emulator: { zones, zoneSize: 64 * KiB },
       compression: false,
+      valueSeparation: false,
       placement: { place: timed(streams.place, placing) },
     }
     // Tables on a hundredth of the zones.

@@ -1,49 +1,66 @@
-import { KiB, MiB } from '../../model/units.js'
-import { shuffled, uniform } from '../../sim/distributions.js'
+import { rm } from 'node:fs/promises'
+import { MiB } from '../../model/units.js'
+import { shuffled, uniform, zipfian } from '../../sim/distributions.js'
 import { syncGets } from '../requests.js'
 import type { Trial } from '../trial.js'
 import { bytesWritten } from '../usage.js'
 
-/** The default count of keys fills 65% of it. */
-const TIGHT = {
+const DEVICE = {
   emulator: { zones: 128, zoneSize: 4 * MiB, maxActiveZones: 14 },
-  maxFileSize: 256 * KiB,
-  writeBufferSize: 256 * KiB,
+  writeBufferSize: 16 * MiB,
   compression: false,
 }
+const DEVICE_BYTES = DEVICE.emulator.zones * DEVICE.emulator.zoneSize
+/** The shares of the keys that the loads use. By default, those fill 30%, 50% and 65% of the device. */
+const KEY_SHARES = [30 / 65, 50 / 65, 1]
 const SAMPLES = 40
 
-/** Loads a nearly full device, overwrites it once at random, and measures two more rounds. */
+/** For each load: fills a new device, overwrites it once, and measures two more rounds. */
 export async function wear(trial: Trial): Promise<void> {
-  const { data, options } = trial
-  const { batch } = await trial.open({ storeOptions: TIGHT })
-  const write = async (count: number, pick: () => number): Promise<void> => {
-    for (let left = count; left > 0; left -= 10) await batch(data.puts(Math.min(left, 10), pick))
+  const { keys, valueSize, location } = trial.options
+  for (const [name, distribution] of Object.entries({ uniform, Zipfian: zipfian })) {
+    for (const share of KEY_SHARES) {
+      const count = Math.ceil(share * keys)
+      const live = Math.round((100 * count * (16 + valueSize)) / DEVICE_BYTES)
+      await measure(trial, `${name}, ${live}% live`, count, distribution(count, trial.newSeed()))
+      await trial.close()
+      await rm(location, { recursive: true })
+    }
   }
-  const any = uniform(data.count, trial.newSeed())
-  await write(data.count, shuffled(data.count, trial.newSeed()))
-  await write(data.count, any)
+}
+
+async function measure(
+  trial: Trial,
+  load: string,
+  count: number,
+  any: () => number,
+): Promise<void> {
+  const { data, options } = trial
+  const { batch } = await trial.open({ storeOptions: DEVICE })
+  const write = async (writes: number, pick: () => number): Promise<void> => {
+    for (let left = writes; left > 0; left -= 10) await batch(data.puts(Math.min(left, 10), pick))
+  }
+  await write(count, shuffled(count, trial.newSeed()))
+  await write(count, any)
 
   const [before, kernelBefore] = [trial.own.stats(), bytesWritten()]
-  let tableBytes = 0
+  let liveBytes = 0
   for (let sample = 0; sample < SAMPLES; sample++) {
-    await write(Math.ceil((2 * data.count) / SAMPLES), any)
-    for (let gets = 0; gets < 200; ) gets += syncGets(trial, any)
-    tableBytes += trial.own.stats().space.live / SAMPLES
+    await write(Math.ceil((2 * count) / SAMPLES), any)
+    liveBytes += trial.own.stats().space.live / SAMPLES
   }
-  const { bytes, bloom } = trial.own.stats()
+  const { bytes } = trial.own.stats()
   const grown = (name: keyof typeof bytes): number => bytes[name] - before.bytes[name]
-  const merged = grown('flush') + grown('compaction')
-  const perGet = (name: keyof typeof bloom): number =>
-    (bloom[name] - before.bloom[name]) / (bloom.lookups - before.bloom.lookups)
-  trial.record('zone amplification', (merged + grown('cleaning')) / merged, 'times')
-  trial.record('total amplification', grown('device') / grown('user'), 'times')
+  trial.record(`${load}: total amplification`, grown('device') / grown('user'), 'times')
   trial.record(
-    "the same, by the kernel's count",
+    `${load}: by the kernel's count`,
     (bytesWritten() - kernelBefore) / grown('user'),
     'times',
   )
-  trial.record('space amplification', tableBytes / (data.count * (16 + options.valueSize)), 'times')
-  trial.record('filters asked per get', perGet('probes'), 'count')
-  trial.record('tables read per get', perGet('passes'), 'count')
+  trial.record(
+    `${load}: space amplification`,
+    liveBytes / (count * (16 + options.valueSize)),
+    'times',
+  )
+  await trial.time(`${load}: getSync`, () => syncGets(trial, any))
 }

@@ -10,6 +10,7 @@ import { cellsOf, type ZoneCell } from '../zone-cells.js'
 const MAX_CELLS = 2048
 const OTHER_COLOURS = {
   log: '#222',
+  values: '#1b9e77',
   manifest: '#7b3294',
   mixed: '#8a6d4b',
   dead: '#b9bec7',

@@ -28,6 +28,7 @@ interface Flags extends Partial<Record<Kind, string[]>> {
   maxFileSize?: number
   writeBufferSize?: number
   entrySize: number
+  separateValues?: boolean
   fill: string[]
   workload: Workload[]
   load: Load
@@ -78,6 +79,7 @@ export const simulate = defineCommand('simulate', {
   .option('--max-file-size <size>', 'of a table (default: 1/16 of a zone)', parseSize)
   .option('--write-buffer-size <size>', 'of a memtable (default: as a table)', parseSize)
   .option('--entry-size <size>', 'key plus value', parseSize, 1016)
+  .option('--separate-values', 'keep values apart from the tables, as a store does from 512 B')
   .addOption(
     new Option('--load <order>', 'of the first writing of each key')
       .choices(LOADS)
@@ -151,6 +153,7 @@ function scenarioOf(
     devices,
     sizes,
     entrySize,
+    separatesValues: Boolean(flags.separateValues),
     fill,
     workload,
     load: flags.load,

@@ -1,12 +1,15 @@
 // What background work needs of a store. The addon is one backend, and the simulator is another.
-import type { KeyRange } from '../../model/range.js'
+
 import type { Extent, Key, Table, TableContents } from '../../model/table.js'
+import type { References, ValueFileContents } from '../../model/value-file.js'
 import type { ZoneCommands } from '../zones/zone-writer.js'
 
-/** A flush or a compaction. */
+/** A flush, a compaction or, with no inputs, a rewriting of value files. */
 export interface MergeOrder {
   /** How many of the oldest memtables to read. */
   readonly memtables: number
+  /** Of their values, those of this size or more are left out of the tables. Infinity for none. */
+  readonly minValueSize: number
   /** The tables to read from each run, newest run first. */
   readonly runs: readonly (readonly Table[])[]
   /** Only keys before this are merged. */
@@ -33,6 +36,8 @@ export interface MergeStep {
   readonly next?: Key
   /** For each input run, how many bytes of its current table lie before `next`. */
   readonly offsets: readonly number[]
+  /** The separated values whose entries it has dropped. */
+  readonly released: References
 }
 
 export interface Merge {
@@ -40,7 +45,19 @@ export interface Merge {
   readonly purgedSequence: number
   /** Builds the next table in memory. One call at a time. */
   advance(tableId: number): Promise<MergeStep>
-  /** Appends part of a built table, from its byte `from`. */
+  /**
+   * For a flush that has built its tables: decides which of the values that they left out stay in the
+   * log, and resolves to the zones that those are in. Range deletes up to `rangeSequence` are skipped.
+   */
+  planValues(fileSize: number, useLog: boolean, rangeSequence: number): Promise<number[]>
+  /** Builds the next file of that plan, and after those one of range deletes. Nothing at the end. */
+  nextValueFile(id: number): Promise<ValueFileContents | undefined>
+  /** Builds one file of the values that readers can see in these neighbours. Nothing if there are none. */
+  rewriteValues(
+    id: number,
+    firstSequences: readonly number[],
+  ): Promise<ValueFileContents | undefined>
+  /** Appends part of a built table or file, from its byte `from`. */
   write(tableId: number, from: number, to: Extent): Promise<void>
   /** Frees a built table that no write is using. */
   drop(tableId: number): void
@@ -65,8 +82,6 @@ export interface Backend extends ZoneCommands {
   /** Milliseconds since 1970. */
   now(): number
   startMerge(order: MergeOrder): Merge
-  /** What is left of the range deletes that are numbered from `first` to `last`. */
-  rangeDeletes(first: number, last: number): Promise<(KeyRange & { sequence: number })[]>
   copy: Copy
   /** Reads a span at once. The result copies parts of it. */
   readSpan(span: Extent): Promise<Copy>

@@ -1,6 +1,8 @@
 import type { Table } from '../../model/table.js'
+import { liveBytesOf } from '../../model/value-file.js'
 import type { Tier } from '../zones/tier.js'
-import { type CopyParts, clean } from './cleaning.js'
+import { clean, rewriteFile } from './cleaning.js'
+import type { CopyParts } from './copy-parts.js'
 import { migrate, pickMigration, sizeOf, type TieringParts } from './tiering.js'
 import { type CleaningMode, type VictimParts, VictimPicker } from './victim-picker.js'
 
@@ -11,6 +13,8 @@ export type CleaningParts = CopyParts & TieringParts & VictimParts
  * from each device, so no extent is moved twice at once.
  */
 export class CleaningScheduler {
+  /** The ids of value files that a caller wants rewritten. */
+  readonly requests = new Set<number>()
   readonly #parts: CleaningParts
   readonly #pickers = new Map<Tier, VictimPicker>()
   readonly #busy = new Set<Tier>()
@@ -23,6 +27,11 @@ export class CleaningScheduler {
 
   get isIdle(): boolean {
     return this.#busy.size === 0
+  }
+
+  /** It counts only devices that are being cleaned: elsewhere, slowing writers would gain nothing. */
+  debt(): number {
+    return Math.max(0, ...Array.from(this.#busy, (tier) => this.#pickers.get(tier)?.debt() ?? 0))
   }
 
   /** `hasten` is asked to compact a victim's table, which may save copying it. */
@@ -44,6 +53,29 @@ export class CleaningScheduler {
       if (this.#busy.has(tier) || tier.draining) continue
       const victim = this.#pickers.get(tier)?.pick(tier === wantsRoom ? 'thorough' : mode, hasten)
       if (victim) this.#watch(tier, clean(parts, tier, victim))
+    }
+    this.#startRequest()
+  }
+
+  #startRequest(): void {
+    const parts = this.#parts
+    for (const id of this.requests) {
+      const file = parts.versions.fileSet.get(id)
+      const tier = file?.extents[0] && parts.zones.tierOf(file.extents[0])
+      if (tier && this.#busy.has(tier)) return
+      // It frees no zone by itself, so it must leave cleaning's own alone.
+      const fits = file && tier && liveBytesOf(file) <= tier.space.available()
+      const victim =
+        tier && !fits ? this.#pickers.get(tier)?.pick('thorough', () => false) : undefined
+      if (tier && victim) {
+        this.#watch(tier, clean(parts, tier, victim))
+        return
+      }
+      if (tier && !fits && parts.tasks.count > 0) return
+      this.requests.delete(id)
+      if (!fits) continue
+      this.#watch(tier, rewriteFile(parts, tier, file))
+      return
     }
   }
 

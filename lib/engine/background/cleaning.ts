@@ -1,26 +1,16 @@
 import type { Extent, Table } from '../../model/table.js'
 import { MiB } from '../../model/units.js'
+import type { ValueFile } from '../../model/value-file.js'
 import type { Zone } from '../../model/zone.js'
 import { askPolicy, illegalAnswer } from '../../policy/ask.js'
-import type { CleaningPolicy } from '../../policy/cleaning/policy.js'
-import type { VersionSet } from '../manifest/version-set.js'
-import { type AllocatorParts, allEnded, placeAndWrite } from '../zones/allocator.js'
+import { allEnded, placeAndWrite } from '../zones/allocator.js'
 import type { Tier } from '../zones/tier.js'
-import type { ZoneManager } from '../zones/zone-manager.js'
-import type { Backend, Copy } from './backend.js'
-import type { Committer } from './committer.js'
+import type { Copy } from './backend.js'
+import type { CopyParts } from './copy-parts.js'
+import { ValueCleaning } from './value-cleaning.js'
 
 /** The most that is read at once, where the policy has a victim read in one pass. */
 const MAX_SPAN = 2 * MiB
-
-/** For jobs that copy tables as they are. */
-export interface CopyParts extends AllocatorParts {
-  readonly backend: Pick<Backend, 'copy' | 'readSpan' | 'jobStarted'>
-  readonly versions: Pick<VersionSet, 'table'>
-  readonly zones: Pick<ZoneManager, 'pin' | 'sync' | 'release'>
-  readonly committer: Pick<Committer, 'commit'>
-  readonly policies: AllocatorParts['policies'] & { readonly cleaning: CleaningPolicy }
-}
 
 /** Copies a zone's live extents elsewhere, after which it is reset. The caller checked the space. */
 export async function clean(parts: CopyParts, tier: Tier, victim: Zone): Promise<void> {
@@ -39,7 +29,9 @@ export async function clean(parts: CopyParts, tier: Tier, victim: Zone): Promise
   const inOnePass = askPolicy('cleaning', () => policies.cleaning.readsInOnePass?.(victim))
   const copiers = inOnePass ? spanCopiers(parts, live) : undefined
 
-  const unpin = parts.zones.pin(live)
+  const files = versions.fileSet.inZone({ device: tier.zones.device, zone: victim.id })
+  const values = new ValueCleaning(parts, tier, files, victim.id)
+  const unpin = parts.zones.pin([...live, ...values.inputs.flatMap(({ extents }) => extents)])
   const copies = new Map<Extent, Extent[]>()
   try {
     await allEnded(
@@ -59,7 +51,8 @@ export async function clean(parts: CopyParts, tier: Tier, victim: Zone): Promise
         return written
       }),
     )
-    await parts.zones.sync([...copies.values()].flat())
+    await values.run()
+    await parts.zones.sync([...[...copies.values()].flat(), ...values.written])
   } finally {
     unpin()
   }
@@ -67,12 +60,38 @@ export async function clean(parts: CopyParts, tier: Tier, victim: Zone): Promise
   const put: Table[] = victim.tables
     .flatMap(({ id }) => versions.table(id) ?? [])
     .map((table) => ({ ...table, extents: table.extents.flatMap((old) => copies.get(old) ?? old) }))
-  const used = new Set(put.flatMap(({ extents }) => extents))
-  const committed = put.length > 0 ? parts.committer.commit({ put }) : undefined
-  parts.zones.release([...copies.values()].flat().filter((extent) => !used.has(extent)))
-  await committed
-  const bytes = victim.liveBytes
-  report({ kind: 'cleaning', target: victim.id, bytesRead: bytes, bytesWritten: bytes })
+  await commitCopies(parts, { put, ...values.edit() }, [
+    ...[...copies.values()].flat(),
+    ...values.written,
+  ])
+  const bytesWritten = live.reduce((sum, { length }) => sum + length, values.bytesWritten)
+  report({ kind: 'cleaning', target: victim.id, bytesRead: victim.liveBytes, bytesWritten })
+}
+
+/** Rewrites one value file without its garbage, wherever it lies. */
+export async function rewriteFile(parts: CopyParts, tier: Tier, file: ValueFile): Promise<void> {
+  const values = new ValueCleaning(parts, tier, [file])
+  const unpin = parts.zones.pin(file.extents)
+  try {
+    await values.run()
+    await parts.zones.sync(values.written)
+  } finally {
+    unpin()
+  }
+  await commitCopies(parts, { put: [], ...values.edit() }, values.written)
+}
+
+/** Also releases the copies of what has died meanwhile. */
+export function commitCopies(
+  { committer, zones }: CopyParts,
+  edit: { put: Table[]; putFiles: readonly ValueFile[]; removeFiles?: readonly number[] },
+  copies: readonly Extent[],
+): Promise<void> | undefined {
+  const moved = [...edit.put, ...edit.putFiles]
+  const used = new Set(moved.flatMap(({ extents }) => extents))
+  const committed = moved.length > 0 ? committer.commit(edit) : undefined
+  zones.release(copies.filter((extent) => !used.has(extent)))
+  return committed
 }
 
 function generationOf({ policies }: CopyParts, table: Table, victim: Zone): number | undefined {

@@ -8,6 +8,7 @@ import {
 } from '../../model/table.js'
 import { firstReaching, LAST_LEVEL } from '../../model/tree.js'
 import { MiB } from '../../model/units.js'
+import type { References } from '../../model/value-file.js'
 import { noSpace } from '../zones/space-errors.js'
 import type { MergeStep } from './backend.js'
 import type { Committer } from './committer.js'
@@ -37,6 +38,7 @@ export class CompactionJob {
   /** For each input run, how many of its tables have left the tree. */
   readonly #removed: number[]
   #outputs: Table[] = []
+  readonly #released: References[] = []
   #uncommittedSteps = 0
   #lastStep: MergeStep | undefined
   #committing: Promise<void> = Promise.resolve()
@@ -94,6 +96,7 @@ export class CompactionJob {
       this.#parts,
       {
         memtables: 0,
+        minValueSize: Infinity,
         runs: inputs,
         until,
         cuts,
@@ -119,6 +122,7 @@ export class CompactionJob {
         }
         if (step.table) await this.#write(merge, merge.describe(step.table))
         this.#lastStep = step
+        this.#released.push(step.released)
         this.#uncommittedSteps++
         if (
           this.#uncommittedSteps >= STEPS_PER_COMMIT ||
@@ -186,6 +190,7 @@ export class CompactionJob {
     const outputs = this.#outputs
     if (!step || this.#uncommittedSteps === 0) return this.#committing
     const recordBytes = this.#recordBytes
+    const released = this.#released.splice(0)
     this.#outputs = []
     this.#uncommittedSteps = this.#recordBytes = 0
     const synced = this.#committing.then(() =>
@@ -202,6 +207,7 @@ export class CompactionJob {
         put: [...outputs, ...trimmed],
         remove,
         cursor,
+        released,
         ticks: done,
       })
     })

@@ -1,19 +1,20 @@
-// Drops tables that have expired or been cleared, without reading them.
+// Drops tables that have expired or been cleared, without rewriting anything.
+
+import type { NativeStore } from '../../addon.js'
 import { now } from '../../clock.js'
-import { yieldIfDue } from '../../concurrency/time-slice.js'
-import { endsAfter, type RangeDelete } from '../../model/range.js'
+import type { InFlight } from '../../concurrency/in-flight.js'
+import { byFirstSequence, sequencesOf } from '../../model/range.js'
 import { expiresWhole, type Table } from '../../model/table.js'
-import { overlapping, runsOf, type Tree } from '../../model/tree.js'
+import { overlapping, runsOf } from '../../model/tree.js'
+import type { References } from '../../model/value-file.js'
 import type { VersionSet } from '../manifest/version-set.js'
 import type { Committer } from './committer.js'
 import type { Scheduler } from './scheduler.js'
 
-const RANGES_PER_STEP = 256
-/** Enough to fill a block of the manifest, and few enough for the addon to forget within one turn. */
-const RETIRED_PER_COMMIT = 1024
-
 export interface DeadTableParts {
-  readonly versions: Pick<VersionSet, 'tree' | 'rangeDeletes' | 'tables'>
+  readonly versions: VersionSet
+  readonly store: Pick<NativeStore, 'findClearedTables' | 'referencesOf'>
+  readonly reads: InFlight
   readonly committer: Pick<Committer, 'commit'>
   readonly scheduler: Pick<Scheduler, 'isCompacting'>
   readonly snapshots: { sequences(): number[] }
@@ -24,36 +25,67 @@ export interface DeadTableParts {
  * that stay and may hold something that was cleared. One call at a time.
  */
 export async function dropDeadTables(parts: DeadTableParts): Promise<Set<number>> {
-  const { versions, committer, scheduler } = parts
-  const expired = expiredTables(parts)
-  if (expired.length > 0) await committer.commit({ remove: expired })
+  const { versions, store, committer, snapshots } = parts
+  await drop(parts, () => expiredTables(parts))
+  for (;;) {
+    const inManifest = [...versions.rangeDeletes.values()]
+    const files = [...versions.fileSet.rangeDeletes]
+    const groups = [...sequencesOf(inManifest), ...files].sort(byFirstSequence)
+    if (groups.length === 0) return new Set()
+    const { wholly, partly, needed } = await store.findClearedTables(
+      versions.flushedSequence,
+      snapshots.sequences(),
+      groups,
+    )
+    const cleared = (): Table[] =>
+      wholly
+        .flatMap((id) => versions.table(id) ?? [])
+        .filter(({ run }) => !parts.scheduler.isCompacting(run))
+    if (await drop(parts, cleared)) continue
 
-  const partlyCleared = new Set<number>()
-  const retired: RangeDelete[] = []
-  const ranges = [...versions.rangeDeletes.values()]
-  for (let first = 0; first < ranges.length; first += RANGES_PER_STEP) {
-    const snapshots = parts.snapshots.sequences()
-    const remove = new Set<number>()
-    for (const range of ranges.slice(first, first + RANGES_PER_STEP)) {
-      const left = affectedBy(versions.tree, range).filter((table) => {
-        if (isCleared(table, range, snapshots) && !scheduler.isCompacting(table.run))
-          remove.add(table.id)
-        return !remove.has(table.id)
-      })
-      for (const { id } of left) partlyCleared.add(id)
-      if (left.length === 0) retired.push(range)
-    }
-    await (remove.size > 0
-      ? committer.commit({ remove: [...remove] })
-      : yieldIfDue(RANGES_PER_STEP))
+    const done = new Set(
+      groups.flatMap(({ firstSequence }, at) => (needed[at] ? [] : firstSequence)),
+    )
+    const retired = inManifest.filter(({ sequence }) => done.has(sequence))
+    const removeFiles = files.flatMap(({ id, firstSequence }) =>
+      done.has(firstSequence) ? id : [],
+    )
+    if (retired.length + removeFiles.length > 0) await committer.commit({ retired, removeFiles })
+    return new Set(partly)
   }
-  while (retired.length > 0)
-    await committer.commit({ retired: retired.splice(-RETIRED_PER_COMMIT) })
-  return partlyCleared
+}
+
+/**
+ * Drops what `find` gives, and resolves to whether that was anything. Tables that refer to separated
+ * values must be read first, and `find` is then asked again.
+ */
+async function drop(parts: DeadTableParts, find: () => Table[]): Promise<boolean> {
+  const { versions, store, reads, committer } = parts
+  const refers = ({ separatedBytes }: Table): boolean => separatedBytes > 0
+  const counted = new Map<string, References>()
+  const nameOf = ({ id, smallest }: Table): string => `${id} ${smallest}`
+  for (;;) {
+    const tables = find()
+    const referring = tables.filter(refers)
+    // With the last such table, all values go by themselves.
+    const takesAll = referring.length === versions.tables().filter(refers).length
+    const uncounted = takesAll ? [] : referring.filter((table) => !counted.has(nameOf(table)))
+    if (tables.length === 0) return false
+    if (uncounted.length === 0) {
+      const released = referring.map((table) => counted.get(nameOf(table)) ?? [])
+      await committer.commit({ remove: tables.map(({ id }) => id), released })
+      return true
+    }
+    for (const table of uncounted) {
+      if (versions.table(table.id)?.smallest !== table.smallest) continue
+      // A damaged table must go all the same. Cleaning will find its values dead.
+      counted.set(nameOf(table), await reads.track(store.referencesOf(table.id)).catch(() => []))
+    }
+  }
 }
 
 /** An expired entry hides older ones, so a table stays for as long as any lie beneath it. */
-function expiredTables({ versions, scheduler }: DeadTableParts): number[] {
+function expiredTables({ versions, scheduler }: DeadTableParts): Table[] {
   const time = now()
   const runs = runsOf(versions.tree).toReversed()
   const dropped = new Set<Table>()
@@ -69,21 +101,5 @@ function expiredTables({ versions, scheduler }: DeadTableParts): number[] {
       if (beneath.every((older) => dropped.has(older))) dropped.add(table)
     }
   }
-  return Array.from(dropped, ({ id }) => id)
-}
-
-function affectedBy(tree: Tree, range: RangeDelete): Table[] {
-  return runsOf(tree)
-    .flatMap((run) => overlapping(run, range.lower, range.upper))
-    .filter((table) => endsAfter(range, table.smallest))
-    .filter((table) => Math.max(table.purgedSequence, table.smallestSequence) < range.sequence)
-}
-
-function isCleared(table: Table, range: RangeDelete, snapshots: readonly number[]): boolean {
-  return (
-    range.lower <= table.smallest &&
-    endsAfter(range, table.largest) &&
-    table.largestSequence < range.sequence &&
-    !snapshots.some((seen) => seen >= table.smallestSequence && seen < range.sequence)
-  )
+  return [...dropped]
 }

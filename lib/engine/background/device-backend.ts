@@ -1,7 +1,6 @@
 import { IoClass, ZoneCommand } from '../../addon.js'
 import { now } from '../../clock.js'
 import type { Device } from '../../device/device.js'
-import type { KeyRange } from '../../model/range.js'
 import type { Extent } from '../../model/table.js'
 import type { Backend, Copy, JobReport, Merge, MergeOrder } from './backend.js'
 
@@ -27,10 +26,6 @@ export class DeviceBackend implements Backend {
 
   startMerge(_order: MergeOrder): Merge {
     throw new Error('A store must be open to merge tables')
-  }
-
-  async rangeDeletes(_first: number, _last: number): Promise<(KeyRange & { sequence: number })[]> {
-    return []
   }
 
   readonly copy: Copy = (from, to) => this.#devices.home.native.copy(from, to)

@@ -1,8 +1,9 @@
 import { codeOf } from '../../errors.js'
-import type { RangeDelete } from '../../model/range.js'
+import { ALL_KEYS } from '../../model/range.js'
 import type { Sizes } from '../../model/sizes.js'
 import { TABLE_ALIGNMENT } from '../../model/sizes.js'
-import { bytesOf, type Key, type Table } from '../../model/table.js'
+import { bytesOf, type Extent, type Key, type Table } from '../../model/table.js'
+import type { ValueFile } from '../../model/value-file.js'
 import { encodedSize } from '../manifest/edit.js'
 import type { SpaceAccount } from '../zones/account.js'
 import { costOf, packedBytesOf, type SealedMemtable } from '../zones/flush-cost.js'
@@ -10,11 +11,14 @@ import { FLUSH_RANK } from '../zones/space.js'
 import type { ZoneManager } from '../zones/zone-manager.js'
 import type { MergeOrder, MergeStep } from './backend.js'
 import type { Committer } from './committer.js'
-import { MergeDriver, type MergeParts } from './merge-driver.js'
+import { flushValues, type ValueFlushParts } from './flush-values.js'
+import { MergeDriver } from './merge-driver.js'
 import type { PolicyInputs } from './policy-inputs.js'
 
-export interface FlushParts extends MergeParts {
-  readonly zones: Pick<ZoneManager, 'home' | 'account' | 'sync'>
+export interface FlushParts extends ValueFlushParts {
+  /** Values of this size or more are separated. Infinity for none. */
+  readonly minValueSize: number
+  readonly zones: Pick<ZoneManager, 'home' | 'account' | 'sync' | 'release'>
   readonly committer: Pick<Committer, 'commit'>
   readonly policyInputs: Pick<PolicyInputs, 'lifetimeContext' | 'noteFlush'>
 }
@@ -26,6 +30,7 @@ export function flushOrder(
 ): MergeOrder {
   return {
     memtables: memtables.length,
+    minValueSize: Infinity,
     runs: [],
     until: undefined,
     cuts,
@@ -38,15 +43,12 @@ export function flushOrder(
   }
 }
 
-export async function rangeDeletesOf(
-  { backend, versions }: Pick<FlushParts, 'backend' | 'versions'>,
-  memtables: readonly SealedMemtable[],
-): Promise<RangeDelete[]> {
-  if (!memtables.some(({ hasRangeDeletes }) => hasRangeDeletes)) return []
-  const { firstSequence } = memtables[0] as SealedMemtable
-  const { lastSequence } = memtables.at(-1) as SealedMemtable
-  const ranges = await backend.rangeDeletes(firstSequence, lastSequence)
-  return ranges.map((range) => ({ ...range, id: versions.newId() }))
+/** What a flush has written and not yet committed. */
+interface Outputs {
+  readonly tables: Table[]
+  readonly files: ValueFile[]
+  /** What the account has set aside in the manifest for them. */
+  recordBytes: number
 }
 
 /** Writes the oldest memtables to one new run of level 0, and calls `onCommit` as they leave. */
@@ -56,49 +58,106 @@ export async function flush(
   wantedCuts: readonly Key[],
   onCommit: () => void,
 ): Promise<void> {
-  const { account } = parts.zones
+  const { zones, tasks } = parts
   const report = parts.backend.jobStarted()
-  const cost = costOf(memtables)
   // Each cut may cost a table's padding, which admission did not count, so a full store does without.
-  const cuts = account.spare(cost) < wantedCuts.length * TABLE_ALIGNMENT ? [] : wantedCuts
-  const estimate = cost.tableBytes + cuts.length * TABLE_ALIGNMENT
-  const rangeDeletes = await rangeDeletesOf(parts, memtables)
+  const spare = zones.account.spare(costOf(memtables))
+  const inline = flushOrder(
+    parts,
+    memtables,
+    spare < wantedCuts.length * TABLE_ALIGNMENT ? [] : wantedCuts,
+  )
+  const orders = maySeparate(memtables, spare)
+    ? [{ ...inline, minValueSize: parts.minValueSize }]
+    : []
 
-  let expected = 0
-  const addRecords = (bytes: number): void => {
-    expected += bytes
-    account.expectInManifest(bytes)
-  }
-  let tables: Table[]
+  const outputs: Outputs = { tables: [], files: [], recordBytes: 0 }
+  const written = (): Extent[] =>
+    [...outputs.tables, ...outputs.files].flatMap(({ extents }) => extents)
   try {
-    addRecords(rangeDeletes.reduce((sum, range) => sum + encodedSize(range), 0))
-    tables = await writeTables(parts, flushOrder(parts, memtables, cuts), estimate, addRecords)
-    await parts.zones.home.space.reserve(0, FLUSH_RANK)
-    await parts.zones.sync(tables.flatMap(({ extents }) => extents))
+    for (const order of [...orders, inline]) {
+      try {
+        await writeOutputs(parts, memtables, order, outputs)
+        break
+      } catch (error) {
+        // Admission has made sure of room only for tables that hold their values.
+        if (order === inline || tasks.failure || codeOf(error) !== 'ZONE_NO_SPACE') throw error
+        zones.release(written())
+        outputs.tables.length = outputs.files.length = 0
+      }
+    }
+    await zones.home.space.reserve(0, FLUSH_RANK)
+    // The log has synced its own zones.
+    await zones.sync(written().filter(({ zone }) => zones.home.zones.get(zone).use !== 'log'))
   } finally {
-    account.expectInManifest(-expected)
+    zones.account.expectInManifest(-outputs.recordBytes)
   }
 
-  parts.tasks.throwIfFailed()
+  tasks.throwIfFailed()
   onCommit()
   parts.policyInputs.noteFlush()
-  await parts.committer.commit({ put: tables, flushed: memtables, rangeDeletes, ticks: true })
-  const bytesRead = packedBytesOf(memtables)
-  report({ kind: 'flush', target: 0, bytesRead, bytesWritten: bytesOf(tables) })
+  const { tables, files } = outputs
+  const bytesWritten = files.reduce(
+    (sum, file) => sum + (file.isFromLog ? file.size - file.dataSize : file.size),
+    bytesOf(tables),
+  )
+  const { endsCleared, lastSequence: sequence } = memtables.at(-1) as SealedMemtable
+  const rangeDeletes = endsCleared ? [{ ...ALL_KEYS, id: parts.versions.newId(), sequence }] : []
+  await parts.committer.commit({
+    put: tables,
+    putFiles: files,
+    rangeDeletes,
+    flushed: memtables,
+    ticks: true,
+  })
+  report({ kind: 'flush', target: 0, bytesRead: packedBytesOf(memtables), bytesWritten })
+}
+
+/** Separated values take a little more room, for a second copy of each key and for an index. */
+function maySeparate(memtables: readonly SealedMemtable[], spare: number): boolean {
+  const overhead = costOf(memtables).tableBytes / 8 + 4 * TABLE_ALIGNMENT
+  return spare >= overhead && memtables.some(({ hasLargeValues }) => hasLargeValues)
+}
+
+async function writeOutputs(
+  parts: FlushParts,
+  memtables: readonly SealedMemtable[],
+  order: MergeOrder,
+  outputs: Outputs,
+): Promise<void> {
+  const expect = (bytes: number): void => {
+    outputs.recordBytes += bytes
+    parts.zones.account.expectInManifest(bytes)
+  }
+  const hasValues = order.minValueSize < Infinity
+  const estimate = hasValues
+    ? 0
+    : costOf(memtables).tableBytes + order.cuts.length * TABLE_ALIGNMENT
+  const destination = { level: 0, run: parts.versions.newId(), flushedAt: parts.backend.now() }
+  const driver = new MergeDriver(parts, order, destination)
+  try {
+    await writeTables(parts, driver, { order, estimate, expect }, outputs.tables)
+    if (!hasValues && !memtables.some(({ hasRangeDeletes }) => hasRangeDeletes)) return
+    await flushValues(parts, driver.merge, memtables, {
+      hasValues,
+      onWritten(file) {
+        outputs.files.push(file)
+        expect(encodedSize(file))
+      },
+    })
+  } finally {
+    await driver.close()
+  }
 }
 
 async function writeTables(
   parts: FlushParts,
-  order: MergeOrder,
-  estimate: number,
-  addRecords: (bytes: number) => void,
-): Promise<Table[]> {
-  const { backend } = parts
+  merge: MergeDriver,
+  { order, estimate, expect }: { order: MergeOrder; estimate: number; expect(bytes: number): void },
+  tables: Table[],
+): Promise<void> {
   const { home } = parts.zones
   const { space } = home
-  const destination = { level: 0, run: parts.versions.newId(), flushedAt: backend.now() }
-  const merge = new MergeDriver(parts, order, destination)
-  const tables: Table[] = []
   let reserved = 0
   const reserveUpTo = async (total: number): Promise<void> => {
     const more = total - merge.bytesWritten - reserved
@@ -111,7 +170,7 @@ async function writeTables(
       step = await merge.next()
       if (!step.table) continue
       const table = merge.describe(step.table)
-      addRecords(merge.recordSize(table))
+      expect(merge.recordSize(table))
       const least = merge.bytesWritten + table.size
       if (reserved < table.size) {
         // It reserves for all its tables at once. Cleaning cannot touch zones with uncommitted tables, so
@@ -128,9 +187,7 @@ async function writeTables(
     } while (step.next !== undefined)
   } finally {
     space.release(reserved)
-    await merge.close()
   }
-  return tables
 }
 
 /**

@@ -1,12 +1,12 @@
 import { LATEST, type NativeStore } from '../../addon.js'
 import { now } from '../../clock.js'
-import type { InFlight } from '../../concurrency/in-flight.js'
 import { notOpen } from '../../errors.js'
-import { ALL_KEYS, type KeyRange } from '../../model/range.js'
-import type { Sizes } from '../../model/sizes.js'
-import { expiresWhole, type Table } from '../../model/table.js'
-import { runsOf, treeBytes } from '../../model/tree.js'
-import { clamp } from '../../model/units.js'
+import { ALL_KEYS, type Bounds, type KeyRange } from '../../model/range.js'
+import { type Sizes, TABLE_ALIGNMENT } from '../../model/sizes.js'
+import { expiresWhole, type Key, keyAfter, type Table } from '../../model/table.js'
+import { overlapping, runsOf, treeBytes } from '../../model/tree.js'
+import { clamp, KiB } from '../../model/units.js'
+import { liveBytesOf, mayHoldGarbage } from '../../model/value-file.js'
 import { monotonicNow, startTimer, type Timer } from '../../timers.js'
 import type { Log } from '../log/log.js'
 import { LOG_ZONES } from '../zones/budget.js'
@@ -16,20 +16,29 @@ import { RangeCompaction } from './range-compaction.js'
 import type { Scheduler } from './scheduler.js'
 import type { CleaningMode } from './victim-picker.js'
 
+/** Less garbage than this share of a store is left to its compaction policy. */
+const MIN_GARBAGE_SHARE = { busy: 0.25, idle: 0.08 }
 const CHECK_INTERVAL_MS = 2000
 /** It looks at least this often while an expiry is ahead, since the clock may be set forward. */
 const LONGEST_WAIT_MS = 600_000
 /** Sampling reads from the device, so it gets about this share of the time at most. */
 const SAMPLING_DUTY = 0.01
-/** Range deletes live in memory and in the manifest. With more than this, a compaction retires them. */
-const MAX_RANGE_DELETES = 250_000
+/** Range deletes are also kept in memory. With more than this, a compaction retires them. */
+const MAX_RANGE_DELETES = 100_000
+/** It does so too once their files take this share of the tables' bytes, and more than a few pages. */
+const RANGE_FILES = { share: 1 / 8, bytes: 128 * KiB }
+/** Scans must have stepped over this many dead entries, and this many for each that would be rewritten. */
+const SKIPS_TO_COMPACT = { count: 50_000, perEntry: 2 }
 
 export interface GarbageParts extends DeadTableParts {
-  readonly scheduler: Pick<Scheduler, 'isCompacting' | 'compactRange' | 'settled'>
+  readonly scheduler: Pick<
+    Scheduler,
+    'isCompacting' | 'compactRange' | 'settled' | 'rewriteValueFiles'
+  >
   readonly zones: Pick<ZoneManager, 'home'>
   readonly sizes: Sizes
-  readonly store: Pick<NativeStore, 'sequence' | 'surveyGarbage' | 'clearFlashCache'>
-  readonly reads: InFlight
+  readonly store: DeadTableParts['store'] &
+    Pick<NativeStore, 'sequence' | 'surveyGarbage' | 'clearFlashCache'>
   readonly log: Pick<Log, 'scrub'>
   readonly memtables: {
     readonly hasRangeDeletes: boolean
@@ -50,6 +59,10 @@ export class GarbageCompactor {
   readonly #parts: GarbageParts
   /** The ids of the tables that may hold something that was cleared, as last found. */
   #partlyCleared = new Set<number>()
+  /** The dead entries that scans have stepped over, since the last compaction for them. */
+  #skipped: (Bounds & { count: number }) | undefined
+  /** That compaction's keys, and the oldest sequence number that a reader could then see. */
+  #compactedForScans: (Bounds & { horizon: number }) | undefined
   #timer: Timer | undefined
   #timerIsSoon = false
   #changedSinceCheck = false
@@ -66,6 +79,41 @@ export class GarbageCompactor {
   notice(): void {
     this.#changedSinceCheck = true
     if (!this.#timerIsSoon) this.#schedule(0)
+  }
+
+  /** Compacts the keys where scans step over dead entries, once that has cost more than compacting would. */
+  noteSkipped(more: Bounds & { count: number }): void {
+    const { versions, snapshots, store, health } = this.#parts
+    const [horizon = store.sequence()] = snapshots.sequences()
+    const last = this.#compactedForScans
+    // What is left there is kept for a snapshot.
+    const isHopeless =
+      last?.horizon === horizon && last.smallest <= more.smallest && more.largest <= last.largest
+    if (more.count === 0 || isHopeless || this.#stopped) return
+    const before = this.#skipped ?? { ...more, count: 0 }
+    const [smallest, , , largest] = [
+      before.smallest,
+      before.largest,
+      more.smallest,
+      more.largest,
+    ].sort() as [Key, Key, Key, Key]
+    const count = before.count + more.count
+    const entries = runsOf(versions.tree)
+      .flatMap((run) => overlapping(run, smallest, largest))
+      .reduce((sum, table) => sum + table.entries, 0)
+    this.#skipped = { smallest, largest, count }
+    if (count < Math.max(SKIPS_TO_COMPACT.count, SKIPS_TO_COMPACT.perEntry * entries)) return
+    this.#skipped = undefined
+    this.#compactedForScans = { smallest, largest, horizon }
+    // A failure is the store's, and is reported to writers.
+    this.#last = this.#last
+      .then(() => {
+        health.assertWritable()
+        return this.#stopped
+          ? undefined
+          : this.compact({ lower: smallest, upper: keyAfter(largest) })
+      })
+      .catch(() => {})
   }
 
   /** Compacts and cleans as far as `mode` asks. */
@@ -108,11 +156,25 @@ export class GarbageCompactor {
     await this.dropDeadTables()
   }
 
+  /** Rewrites the value files whose garbage counts as live, because cleaning once lacked room for that. */
+  rewriteStuckValues(): Promise<void> {
+    const { versions, scheduler } = this.#parts
+    const stuck = versions.fileSet.values.filter(
+      (file) =>
+        liveBytesOf(file) >
+        (file.size * file.referencedBytes) / file.recordBytes + 2 * TABLE_ALIGNMENT,
+    )
+    return scheduler.rewriteValueFiles(stuck.map(({ id }) => id))
+  }
+
   /** About how much of the tables no reader can see, by sampling. */
   async garbageBytes(): Promise<number> {
     const { snapshots, versions } = this.#parts
     const [oldest = LATEST] = snapshots.sequences()
-    return (await this.#garbageShare(oldest, [])) * treeBytes(versions.tree)
+    return (
+      (await this.#garbageShare(oldest, [])) *
+      (treeBytes(versions.tree) + versions.fileSet.liveBytes)
+    )
   }
 
   /** Resolves when it has let go of the store. The scheduler must have stopped compacting. */
@@ -148,7 +210,7 @@ export class GarbageCompactor {
     this.#parts.health.assertWritable()
     await this.#parts.measureDisks()
     if (mode === 'thorough') return this.#purge()
-    const logIsLong = zones.geometry.growable && zones.held.log > LOG_ZONES
+    const logIsLong = zones.geometry.growable && zones.ownLogZones > LOG_ZONES
     const isStale = logIsLong || memtables.hasRangeDeletes || memtables.firstExpiry <= now()
     if (mode === 'idle' && isStale) await memtables.flush()
     if (mode !== 'busy') await scheduler.settled()
@@ -178,6 +240,8 @@ export class GarbageCompactor {
     await this.compact(ALL_KEYS)
     this.#throwIfStopped()
     await log.scrub(() => memtables.flush())
+    const stale = this.#parts.versions.fileSet.values.filter(mayHoldGarbage)
+    await scheduler.rewriteValueFiles(stale.map(({ id }) => id))
     await scheduler.settled('thorough')
     this.#throwIfStopped()
     await store.clearFlashCache()
@@ -197,10 +261,11 @@ export class GarbageCompactor {
 
   async #hasGarbage(mode: 'busy' | 'idle'): Promise<boolean> {
     const { snapshots, zones, sizes, versions } = this.#parts
-    const bytes = treeBytes(versions.tree)
+    const tableBytes = treeBytes(versions.tree)
+    const bytes = tableBytes + versions.fileSet.liveBytes
     const least = Math.min(sizes.tableSize, sizes.zoneCapacity) / 4
     const [oldest = LATEST] = snapshots.sequences()
-    if (versions.rangeDeletes.size > MAX_RANGE_DELETES && oldest === LATEST) return true
+    if (this.#hasManyRangeDeletes(oldest, tableBytes)) return true
     if (bytes <= least || this.#stopped) return false
 
     const leftOut = this.#parts.versions
@@ -211,7 +276,22 @@ export class GarbageCompactor {
     const share = await this.#garbageShare(oldest, leftOut)
     // Free space on a device of its own helps nobody else, so there it takes more garbage to pay for the wear.
     const limit = { busy: 0.5, idle: zones.home.zones.geometry.growable ? 0.12 : 0.33 }
-    return share > limit[mode] && share * bytes > least
+    // Separated values are not rewritten, so finding the dead among them costs only the tables.
+    return (
+      share * bytes > Math.max(limit[mode] * tableBytes, least, MIN_GARBAGE_SHARE[mode] * bytes)
+    )
+  }
+
+  /** It counts only those that no snapshot stands in the way of. */
+  #hasManyRangeDeletes(oldestSnapshot: number, tableBytes: number): boolean {
+    const { fileSet, rangeDeletes } = this.#parts.versions
+    const files = fileSet.rangeDeletes.filter(({ lastSequence }) => lastSequence <= oldestSnapshot)
+    const count = files.reduce((sum, { records }) => sum + records, rangeDeletes.size)
+    const bytes = files.reduce((sum, { size }) => sum + size, 0)
+    return (
+      count > MAX_RANGE_DELETES ||
+      bytes > Math.max(RANGE_FILES.bytes, RANGE_FILES.share * tableBytes)
+    )
   }
 
   /** It samples in short steps, because commits wait for reads, and these have the lowest priority. */

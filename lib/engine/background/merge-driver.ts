@@ -25,14 +25,15 @@ export type Destination = Pick<NewTable, 'level' | 'run' | 'flushedAt'>
 export class MergeDriver {
   bytesWritten = 0
   readonly #parts: MergeParts
-  readonly #merge: Merge
+  /** For the value files of a flush. */
+  readonly merge: Merge
   readonly #cause: 'flush' | 'compaction'
   readonly #destination: Destination
   #ahead: Promise<MergeStep> | undefined
 
   constructor(parts: MergeParts, order: MergeOrder, destination: Destination) {
     this.#parts = parts
-    this.#merge = parts.backend.startMerge(order)
+    this.merge = parts.backend.startMerge(order)
     this.#cause = order.memtables > 0 ? 'flush' : 'compaction'
     this.#destination = destination
   }
@@ -52,7 +53,7 @@ export class MergeDriver {
 
   describe(contents: TableContents): NewTable {
     const born = this.#parts.versions.tree.clock
-    const { purgedSequence } = this.#merge
+    const { purgedSequence } = this.merge
     return Object.freeze({ ...contents, ...this.#destination, born, purgedSequence })
   }
 
@@ -70,24 +71,24 @@ export class MergeDriver {
       table,
       length: table.size,
       cause: this.#cause,
-      write: (from, to) => this.#merge.write(table.id, from, to),
+      write: (from, to) => this.merge.write(table.id, from, to),
     })
     await written
-    this.#merge.drop(table.id)
+    this.merge.drop(table.id)
     this.bytesWritten += table.size
     return { ...table, extents, trimmed: 0 }
   }
 
   async close(): Promise<void> {
     await this.#ahead?.catch(() => {})
-    this.#merge.close()
+    this.merge.close()
   }
 
   async #advance(): Promise<MergeStep> {
     const { processors, versions } = this.#parts
     await processors.acquire(this.rank)
     try {
-      return await this.#merge.advance(versions.newId())
+      return await this.merge.advance(versions.newId())
     } finally {
       processors.release()
     }

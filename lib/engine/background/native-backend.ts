@@ -1,7 +1,6 @@
 import { availableParallelism } from 'node:os'
-import { addon, Codec, IoClass, type NativeMerge, type NativeStore } from '../../addon.js'
+import { addon, Codec, IoClass, type NativeMerge } from '../../addon.js'
 import type { InFlight } from '../../concurrency/in-flight.js'
-import type { KeyRange } from '../../model/range.js'
 import { clamp, KiB } from '../../model/units.js'
 import { monotonicNow } from '../../timers.js'
 import type { Backend, JobReport, Merge, MergeOrder } from './backend.js'
@@ -15,7 +14,6 @@ export interface TableFormat {
 
 export interface NativeBackendParts {
   readonly devices: Devices
-  readonly store: Pick<NativeStore, 'copyRangeDeletes'>
   readonly format: TableFormat
   /** Reads on other threads. Each step of a merge counts as one, so a commit waits for it. */
   readonly reads: InFlight
@@ -47,39 +45,25 @@ export class NativeBackend extends DeviceBackend implements Backend {
       ...(order.dense ? densest(format) : format),
       runs: order.runs.map((tables) => tables.map(({ id }) => id)),
       snapshots,
-      ioClass: order.memtables > 0 ? IoClass.flush : IO_CLASSES[order.depth],
+      minValueSize: Math.min(order.minValueSize, Number.MAX_SAFE_INTEGER),
+      ioClass:
+        order.memtables > 0
+          ? IoClass.flush
+          : order.runs.length > 0
+            ? IO_CLASSES[order.depth]
+            : IoClass.cleaning,
     })
     return {
       purgedSequence: Math.min(order.durableSequence, snapshots[0] ?? Infinity),
       advance: (tableId) => reads.track(merge.advance(tableId)),
+      planValues: (...plan) => merge.planValues(...plan),
+      nextValueFile: (id) => merge.nextValueFile(id),
+      rewriteValues: (id, inputs) => reads.track(merge.rewriteValues(id, inputs)),
       write: (tableId, from, to) => merge.write(tableId, from, to),
       bytesOf: (tableId) => merge.bytesOf(tableId),
       drop: (tableId) => merge.drop(tableId),
       close: () => merge.close(),
     }
-  }
-
-  override async rangeDeletes(
-    first: number,
-    last: number,
-  ): Promise<(KeyRange & { sequence: number })[]> {
-    const joined: { -readonly [Field in keyof KeyRange]: KeyRange[Field] }[] = []
-    const lastPiece = new Map<number, (typeof joined)[number]>()
-    for (const { lower, upper, sequences } of await this.#parts.store.copyRangeDeletes(
-      first,
-      last,
-    )) {
-      for (const sequence of sequences) {
-        const before = lastPiece.get(sequence)
-        const piece = { lower, upper, sequence }
-        if (before?.upper === lower) before.upper = upper
-        else {
-          lastPiece.set(sequence, piece)
-          joined.push(piece)
-        }
-      }
-    }
-    return joined as (KeyRange & { sequence: number })[]
   }
 
   override jobStarted(): (report: JobReport) => void {

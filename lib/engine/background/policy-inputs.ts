@@ -13,8 +13,8 @@ const WEIGHT = 1 / 64
 const NO_RUNS: ReadonlySet<number> = new Set()
 
 export interface PolicyInputsParts {
-  readonly versions: { readonly tree: Tree }
-  readonly zones: { readonly account: SpaceAccount }
+  readonly versions: { readonly tree: Tree; readonly fileSet: { readonly liveBytes: number } }
+  readonly zones: { readonly account: SpaceAccount; readonly home: Tier }
   readonly policies: { readonly compaction: CompactionPolicy }
   readonly sizes: Sizes
   readonly backend: { now(): number }
@@ -44,9 +44,20 @@ export class PolicyInputs {
   /** `busy` has the ids of the runs that the policy may not pick. */
   compactionContext(busy = NO_RUNS): CompactionContext {
     const { sizes, versions, zones, backend } = this.#parts
-    const capacity = zones.account.capacity - zones.account.headroom()
+    const separatedBytes = versions.fileSet.liveBytes
+    const sharesDisk = zones.home.zones.geometry.growable
+    const capacity = zones.account.capacity - zones.account.headroom() - separatedBytes
     const { history } = this
-    return { ...sizes, tree: versions.tree, history, now: backend.now(), busy, capacity }
+    return {
+      ...sizes,
+      tree: versions.tree,
+      history,
+      now: backend.now(),
+      busy,
+      capacity,
+      separatedBytes,
+      sharesDisk,
+    }
   }
 
   /** What placement and cleaning may know, to predict when the tables on a device will die. */

@@ -3,11 +3,15 @@ import { noSpace } from '../zones/space-errors.js'
 import { CleaningScheduler } from './cleaning-scheduler.js'
 import type { Committer } from './committer.js'
 import { CompactionScheduler, type CompactionSchedulerParts } from './compaction-scheduler.js'
-import { flush } from './flush.js'
+import type { CopyParts } from './copy-parts.js'
+import { type FlushParts, flush } from './flush.js'
 import type { RangeCompaction } from './range-compaction.js'
 import type { CleaningMode } from './victim-picker.js'
 
-export interface SchedulerParts extends CompactionSchedulerParts {
+export interface SchedulerParts
+  extends CompactionSchedulerParts,
+    Pick<FlushParts, 'minValueSize' | 'makeLogDurable'>,
+    Pick<CopyParts, 'isUnordered'> {
   readonly committer: Pick<Committer, 'commit'>
   /** Oldest first. The scheduler takes them out as their flush commits. */
   readonly sealed: SealedMemtable[]
@@ -31,7 +35,7 @@ interface Waiter {
  * once the store has failed.
  */
 export class Scheduler {
-  /** How far compaction has fallen behind, as `CompactionPolicy.debt`. */
+  /** How far compaction or cleaning has fallen behind, as `CompactionPolicy.debt`. */
   debt = 0
   /** While this is set, no job is started. */
   isSuspended = false
@@ -91,6 +95,13 @@ export class Scheduler {
     } finally {
       this.#modesWanted.splice(this.#modesWanted.indexOf(mode), 1)
     }
+  }
+
+  /** Rewrites value files without their garbage, as far as there is room. */
+  async rewriteValueFiles(ids: readonly number[]): Promise<void> {
+    const { requests } = this.#cleanings
+    for (const id of ids) requests.add(id)
+    await this.until(() => this.#nothingCopies && requests.size === 0)
   }
 
   async compactRange(request: RangeCompaction): Promise<void> {
@@ -170,13 +181,14 @@ export class Scheduler {
     for (const { space } of parts.zones.tiers) space.grant()
     if (!this.#flushing && this.#parts.sealed.length > 0) this.#startFlush()
     const wanted = this.#mayCompact ? this.#modesWanted : []
+    if (!this.#mayCompact) this.#cleanings.requests.clear()
     this.#cleanings.startDue(
       wanted.includes('thorough') ? 'thorough' : (wanted[0] ?? 'busy'),
       (table) => this.#mayCompact && this.#compactions.hasten(table),
     )
     if (this.#mayCompact) this.#compactions.startDue()
     else this.#compactions.stopAll()
-    this.debt = this.#compactions.debt()
+    this.debt = Math.max(this.#compactions.debt(), this.#cleanings.debt())
 
     const waiting = parts.zones.waitingJobs
     if (waiting === 0) this.#hasMeasuredDisks = false

@@ -3,21 +3,24 @@
 import type { History } from '../../model/history.js'
 import { minBy } from '../../model/min-by.js'
 import { type Extent, type NewTable, partsOf, type Table } from '../../model/table.js'
-import { spill, type TieringContext } from '../../policy/tiering/spill.js'
+import { LEVEL_COUNT } from '../../model/tree.js'
+import type { ValueFile } from '../../model/value-file.js'
+import { type Movable, spill, type TieringContext } from '../../policy/tiering/spill.js'
 import type { VersionSet } from '../manifest/version-set.js'
 import { placeAndWrite } from '../zones/allocator.js'
 import type { Tier } from '../zones/tier.js'
 import type { ZoneManager } from '../zones/zone-manager.js'
-import type { CopyParts } from './cleaning.js'
+import { commitCopies } from './cleaning.js'
+import type { CopyParts } from './copy-parts.js'
 
 export interface TieringParts {
   readonly zones: ZoneManager
-  readonly versions: Pick<VersionSet, 'tables'>
+  readonly versions: Pick<VersionSet, 'tables' | 'files'>
   readonly policyInputs: { readonly history: History }
 }
 
 export interface Migration {
-  readonly tables: readonly Table[]
+  readonly tables: readonly Movable[]
   readonly from: Tier
   readonly to: Tier
 }
@@ -43,35 +46,41 @@ export async function migrate(parts: CopyParts, migration: Migration): Promise<v
   const { tables, to: tier } = migration
   const unpin = parts.zones.pin(tables.flatMap(({ extents }) => extents))
   tier.space.release(sizeOf(migration))
-  const copies = tables.map((table) => ({
-    id: table.id,
-    ...placeAndWrite(parts, {
-      tier,
-      table,
-      length: table.size,
-      cause: 'compaction',
-      async write(from, to) {
-        let { offset } = to
-        for (const part of partsOf(table, from, to.length)) {
-          await parts.backend.copy(part, { ...to, offset, length: part.length })
-          offset += part.length
-        }
-      },
-    }),
-  }))
+  const copies = new Map<number, Extent[]>()
   try {
-    await Promise.all(copies.map(({ written }) => written))
-    await parts.zones.sync(copies.flatMap(({ extents }) => extents))
+    const writes = tables.map((moved) => {
+      const { extents, written } = placeAndWrite(parts, {
+        tier,
+        table: parts.versions.table(moved.id),
+        length: moved.size,
+        cause: 'compaction',
+        async write(from, to) {
+          let { offset } = to
+          for (const part of partsOf(moved, from, to.length)) {
+            await parts.backend.copy(part, { ...to, offset, length: part.length })
+            offset += part.length
+          }
+        },
+      })
+      copies.set(moved.id, extents)
+      return written
+    })
+    await Promise.all(writes)
+    await parts.zones.sync([...copies.values()].flat())
   } finally {
     unpin()
   }
-  const put: Table[] = []
-  for (const { id, extents } of copies) {
-    const table = parts.versions.table(id)
-    if (table) put.push({ ...table, extents })
-    else parts.zones.release(extents)
+  const moveAll = <T extends Table | ValueFile>(find: (id: number) => T | undefined): T[] =>
+    [...copies].flatMap(([id, extents]) => {
+      const current = find(id)
+      return current ? { ...current, extents } : []
+    })
+  const { versions } = parts
+  const edit = {
+    put: moveAll((id) => versions.table(id)),
+    putFiles: moveAll((id) => versions.fileSet.get(id)),
   }
-  if (put.length > 0) await parts.committer.commit({ put })
+  await commitCopies(parts, edit, [...copies.values()].flat())
 }
 
 function contextOf(parts: TieringParts): TieringContext {
@@ -82,7 +91,10 @@ function contextOf(parts: TieringParts): TieringContext {
       capacity: draining ? 0 : Math.max(0, space.capacity - Math.min(margin, space.capacity / 10)),
       liveBytes: zones.liveBytes,
       tables: () =>
-        parts.versions.tables().filter(({ extents }) => extents[0]?.device === zones.device),
+        [
+          ...parts.versions.tables(),
+          ...parts.versions.files().map((file) => ({ ...file, level: LEVEL_COUNT })),
+        ].filter(({ extents }) => extents[0]?.device === zones.device),
     })),
     roomiest: parts.zones.tiers.indexOf(minBy(parts.zones.tiers, ({ room }) => -room) as Tier),
   }

@@ -1,9 +1,11 @@
 import type { TaskGroup } from '../../concurrency/task-group.js'
 import { minBy } from '../../model/min-by.js'
 import type { Table } from '../../model/table.js'
-import type { Tree } from '../../model/tree.js'
+import { type Tree, treeBytes } from '../../model/tree.js'
+import { clamp } from '../../model/units.js'
 import { deadBytesIn, isDead, roomIn, type Zone } from '../../model/zone.js'
 import { askPolicy, illegalAnswer } from '../../policy/ask.js'
+import { greedy } from '../../policy/cleaning/greedy.js'
 import type { CleaningContext, CleaningPolicy } from '../../policy/cleaning/policy.js'
 import type { Tier } from '../zones/tier.js'
 import type { PolicyInputs } from './policy-inputs.js'
@@ -11,7 +13,7 @@ import type { PolicyInputs } from './policy-inputs.js'
 export interface VictimParts {
   readonly policies: { readonly cleaning: CleaningPolicy }
   readonly policyInputs: Pick<PolicyInputs, 'lifetimeContext'>
-  readonly versions: { readonly tree: Tree }
+  readonly versions: { readonly tree: Tree; readonly fileSet: { readonly liveBytes: number } }
   readonly tasks: Pick<TaskGroup, 'count'>
 }
 
@@ -25,6 +27,9 @@ export type CleaningMode = 'busy' | 'idle' | 'thorough'
 const MIN_GAIN = 0.05
 /** With fewer free zones than this, the next victim's tables may be compacted ahead of their turn. */
 const ZONES_OF_WARNING = 3
+/** Writers have all but stopped once dead bytes exceed what is tolerated by this share. */
+const MAX_EXCESS_WASTE = 0.5
+const MAX_FRUITLESS_VICTIMS = 64
 
 /**
  * Decides whether cleaning is due on one device, and asks the policy which zone to empty: the victim.
@@ -36,6 +41,8 @@ export class VictimPicker {
   #wasShort = false
   /** The tree's clock when the policy last had nothing to compact ahead of cleaning. */
   #lookedAt = -1
+  /** The state when the tree last changed or the device last gained, and the victims picked since. */
+  #progress = { clock: -1, tableBytes: 0, deadBytes: 0, liveBytes: 0, victims: 0 }
 
   constructor(parts: VictimParts, tier: Tier) {
     this.#parts = parts
@@ -44,6 +51,30 @@ export class VictimPicker {
 
   /** `hasten` sees to it that a table is compacted soon, or returns false. */
   pick(mode: CleaningMode, hasten: (table: Table) => boolean): Zone | undefined {
+    const { tree, fileSet } = this.#parts.versions
+    const { deadBytes, liveBytes } = this.#tier.zones
+    // A long compaction commits many times within one tick of the clock.
+    const state = { clock: tree.clock, tableBytes: treeBytes(tree), deadBytes, liveBytes }
+    const before = this.#progress
+    const hasMerged = state.clock !== before.clock || state.tableBytes !== before.tableBytes
+    if (hasMerged || deadBytes < before.deadBytes || liveBytes < before.liveBytes) {
+      this.#progress = { ...state, victims: 0 }
+    }
+    // The live bytes of value files are estimates, so cleaning them could go round in circles.
+    if (fileSet.liveBytes > 0 && this.#progress.victims >= MAX_FRUITLESS_VICTIMS) return undefined
+    const victim = this.#choose(mode, hasten)
+    if (victim) this.#progress.victims++
+    return victim
+  }
+
+  /** How far cleaning is behind on a growable device, where no lack of space would slow writers. It stays below 1. */
+  debt(): number {
+    const { geometry, deadBytes } = this.#tier.zones
+    if (!geometry.growable) return 0
+    return clamp((deadBytes / this.#toleratedWaste() - 1) / MAX_EXCESS_WASTE, 0, 0.98)
+  }
+
+  #choose(mode: CleaningMode, hasten: (table: Table) => boolean): Zone | undefined {
     const { tasks, policies } = this.#parts
     const { zones, space } = this.#tier
     const { zoneCapacity } = zones.geometry
@@ -64,12 +95,15 @@ export class VictimPicker {
     const isWorthIt = (zone: Zone): boolean => deadBytesIn(zone) > minGain && fits(zone)
     const full = zones.reclaimable.filter(isWorthIt)
     if (full.length > 0) {
+      const ofValues = minBy(full, (zone) => zone.liveBytes)?.tables.length === 0
+      const candidates = full.filter(({ tables }) => (tables.length === 0) === ofValues)
       const context = {
         ...this.#parts.policyInputs.lifetimeContext(this.#tier),
-        zones: full.slice(),
+        zones: candidates.slice(),
       }
-      const victim = this.#ask(context, full)
-      if (victim && mayCompact && this.#toCompact(victim, context).some(hasten)) return undefined
+      const victim = this.#ask(context, candidates, ofValues)
+      if (victim && mayCompact && !ofValues && this.#toCompact(victim, context).some(hasten))
+        return undefined
       this.#lookedAt = clock
       if (!due) return undefined
       return victim ?? (needed ? minBy(full, (zone) => zone.liveBytes) : undefined)
@@ -94,8 +128,15 @@ export class VictimPicker {
     return liveBytes === 0 || bytes > geometry.zoneCapacity ? minBy(dead, roomIn) : undefined
   }
 
-  #ask(context: CleaningContext, candidates: readonly Zone[]): Zone | undefined {
-    const victim = askPolicy('cleaning', () => this.#parts.policies.cleaning.pickVictim(context))
+  #ask(context: CleaningContext, candidates: readonly Zone[], ofValues: boolean): Zone | undefined {
+    const { cleaning } = this.#parts.policies
+    const victim = askPolicy('cleaning', () =>
+      !ofValues
+        ? cleaning.pickVictim(context)
+        : cleaning.pickValueVictim
+          ? cleaning.pickValueVictim(context)
+          : greedy.pickVictim(context),
+    )
     if (victim === undefined || candidates.includes(victim)) return victim
     throw illegalAnswer('cleaning', 'the victim must be one of `zones`')
   }
@@ -121,8 +162,19 @@ export class VictimPicker {
   #wastesDisk(mode: CleaningMode): boolean {
     const { geometry, deadBytes, liveBytes } = this.#tier.zones
     if (!geometry.growable) return false
-    return mode === 'busy'
-      ? deadBytes > liveBytes / 2 + 8 * geometry.zoneCapacity
-      : deadBytes > liveBytes / 16 + geometry.zoneCapacity
+    return (
+      deadBytes >
+      (mode === 'busy' ? this.#toleratedWaste() : liveBytes / 16 + geometry.zoneCapacity)
+    )
+  }
+
+  /**
+   * Some of the values that count as live are dead too, and compaction has yet to find out. So they
+   * are allowed less than tables: a quarter in place of half, and 2 zones in place of 8.
+   */
+  #toleratedWaste(): number {
+    const { geometry, liveBytes } = this.#tier.zones
+    const values = Math.min(1, this.#parts.versions.fileSet.liveBytes / Math.max(liveBytes, 1))
+    return (0.5 - 0.25 * values) * liveBytes + (8 - 6 * values) * geometry.zoneCapacity
   }
 }

@@ -45,6 +45,9 @@ export class Log {
   #running = false
   /** The last scrub. Each waits for the one before. */
   #scrubbing: Promise<unknown> = Promise.resolve()
+  /** The last zone that it was given, on its way through the manifest. */
+  #supplying: Promise<void> | undefined
+  #suppliedZones = 0
   readonly #waits: (Promise<void> | undefined)[] = []
 
   constructor(parts: LogParts) {
@@ -59,7 +62,7 @@ export class Log {
   }
 
   /** Begins a new log. All writes of the old one must be in tables. */
-  async start(syncInterval: number): Promise<void> {
+  async start(syncInterval: number, values: Parameters<NativeStore['startLog']>[4]): Promise<void> {
     await this.erase()
     const zone = this.#parts.zones.home.zones.take('log').id
     const id = randomInt(1, 2 ** 48)
@@ -74,6 +77,7 @@ export class Log {
         this.wantsZone = true
         this.#tasks.notify()
       },
+      values,
     )
     this.#store.addLogZone(zone)
     this.#retiredZones = 0
@@ -93,6 +97,22 @@ export class Log {
     return this.#waits[slot]
   }
 
+  /**
+   * Makes the log durable up to `position`, so that a flush can leave values in it. It stops short if the
+   * log runs out of zones, since only that flush may be able to free one. Resolves to whether there is a log.
+   */
+  async makeDurable(position: number): Promise<boolean> {
+    if (!this.#running) return false
+    for (let supplied = -1; supplied < this.#suppliedZones; ) {
+      supplied = this.#suppliedZones
+      await this.#supplying
+      await this.#store.awaitLogWritten(position)
+      if (this.#store.logDurablePosition() >= position) break
+    }
+    this.countWritten()
+    return true
+  }
+
   /** Gives the log the zone that it wants. Returns false if only a flush can free one. */
   supplyZone(unflushedBytes: number): boolean {
     if (!this.#running || !this.#mayTakeZone(unflushedBytes)) return false
@@ -100,7 +120,10 @@ export class Log {
     const { log } = this.#manifest
     const zone = this.#parts.zones.home.zones.take('log').id
     this.#manifest.log = { ...log, zones: [...log.zones, zone] }
-    this.#tasks.track(this.#manifest.record().then(() => this.#store.addLogZone(zone)))
+    this.#supplying = this.#tasks.track(
+      this.#manifest.record().then(() => this.#store.addLogZone(zone)),
+    )
+    this.#suppliedZones++
     return true
   }
 
@@ -113,13 +136,14 @@ export class Log {
     }
     const { zoneCapacity } = this.#parts.sizes
     const address = this.#store.locateLog(position)
+    this.countWritten()
     const retired = log.zones.slice(0, Math.floor(address / zoneCapacity) - this.#retiredZones)
     this.#retiredZones += retired.length
     const zones = log.zones.slice(retired.length)
     this.#manifest.log = { ...log, zones, offset: address % zoneCapacity, position }
     return () => {
       this.#store.releaseLog(position)
-      for (const zone of retired) this.#parts.zones.home.resetZone(zone)
+      for (const zone of retired) this.#tasks.track(this.#parts.zones.home.takeFromLog(zone))
     }
   }
 
@@ -156,7 +180,9 @@ export class Log {
       () => true,
       () => false,
     )
+    this.#countWritten()
     this.#store.dropLog()
+    this.#supplying = undefined
     this.wantsZone = false
     return isDurable
   }
@@ -169,21 +195,24 @@ export class Log {
       this.#manifest.log = { ...this.#manifest.log, ended: true, zones: [] }
       await this.#manifest.record()
     }
-    await this.resetRetiredZones()
+    await this.releaseRetiredZones()
     await this.#parts.device.removeRing(this.#ringName)
   }
 
-  /** For a log that has stopped, once the manifest is durable: resets the zones that it does not name. */
-  async resetRetiredZones(): Promise<void> {
+  /** For a log that has stopped, once the manifest is durable: gives up the zones that it does not name. */
+  async releaseRetiredZones(): Promise<void> {
     const { home } = this.#parts.zones
     const { zones } = this.#manifest.log
     const retired = home.zones.all.filter(({ id, use }) => use === 'log' && !zones.includes(id))
-    for (const { id } of retired) await home.resetZone(id)
+    for (const { id } of retired) await home.takeFromLog(id)
   }
 
   /** Brings the map up to date with what the native writer has written. */
   countWritten(): void {
-    if (!this.#running) return
+    if (this.#running) this.#countWritten()
+  }
+
+  #countWritten(): void {
     const { zoneCapacity } = this.#parts.sizes
     const address = this.#store.logAddress()
     for (const [index, zone] of this.#manifest.log.zones.entries()) {
@@ -203,10 +232,11 @@ export class Log {
     const { zoneCapacity, writeBufferSize } = this.#parts.sizes
     // While one of its two zones is being reset, the empty ones may all be promised to others.
     const mustWait = space.isOverdrawn && this.#tasks.count > 0
-    if (zones.held.log < LOG_ZONES) return zones.emptyCount > 0 && !mustWait
+    if (zones.ownLogZones < LOG_ZONES) return zones.emptyCount > 0 && !mustWait
     const spare = home.room - account.headroom() / tiers.length
     return (
-      zones.held.log < LOG_ZONES + Math.ceil((3 * writeBufferSize) / zoneCapacity) &&
+      zones.ownLogZones <
+        LOG_ZONES + Math.ceil(Math.max(3 * writeBufferSize, unflushedBytes) / zoneCapacity) &&
       space.emptyZones(false) > 1 &&
       Math.min(space.available(), spare) > 2 * (zoneCapacity + unflushedBytes)
     )

@@ -4,9 +4,10 @@ import type { Device } from '../../device/device.js'
 import { StoreError } from '../../errors.js'
 import type { ZoneReport } from '../../model/geometry.js'
 import { isUsable } from '../zones/budget.js'
-import { type Edit, EMPTY_STORE, writeEdit } from './edit.js'
-import { FieldWriter } from './fields.js'
+import { EMPTY_STORE } from './edit.js'
 import { Generation } from './generation.js'
+import { encodeRecord } from './record.js'
+import { FORMAT_VERSION } from './superblock.js'
 
 /** The first two usable zones. Those after the last report are empty. */
 export function chooseAnchors(
@@ -22,12 +23,6 @@ export function chooseAnchors(
   return [first, usableFrom(first + 1)]
 }
 
-export function encodeEdits(edits: readonly Edit[]): Buffer {
-  const fields = new FieldWriter()
-  for (const edit of edits) writeEdit(fields, edit)
-  return fields.bytes
-}
-
 /** Writes the manifest of a new store to empty anchors. */
 export async function createManifest(
   device: Device,
@@ -37,8 +32,17 @@ export async function createManifest(
 ): Promise<void> {
   const uuid = randomBytes(16).toString('hex')
   const { geometry } = device
-  const superblock = { uuid, generation: 0, sealedRecords: 0, anchors, geometry, codec }
-  await new Generation(device, superblock).append(encodeEdits([{ ...EMPTY_STORE, origin }]), () => {
+  const superblock = {
+    version: FORMAT_VERSION,
+    uuid,
+    generation: 0,
+    sealedRecords: 0,
+    anchors,
+    geometry,
+    codec,
+  }
+  const record = await encodeRecord([{ ...EMPTY_STORE, origin }])
+  await new Generation(device, superblock).append(record, () => {
     throw new StoreError('ZONE_FORMAT', 'A zone is too small for an empty manifest')
   })
 }

@@ -3,6 +3,7 @@ import { corruption } from '../../errors.js'
 import type { RangeDelete } from '../../model/range.js'
 import type { Extent, Key, Table } from '../../model/table.js'
 import { LEVEL_COUNT } from '../../model/tree.js'
+import type { ValueFile } from '../../model/value-file.js'
 import type { FieldReader, FieldWriter } from './fields.js'
 
 export interface LogRecord {
@@ -65,11 +66,15 @@ export interface Totals {
 }
 
 export interface Edit extends Totals {
-  /** The ids of tables and range deletes. */
+  /** The ids of tables, value files and range deletes. */
   readonly removed: readonly number[]
   readonly rangeDeletes: readonly RangeDelete[]
   /** Each replaces any table with its id. */
   readonly tables: readonly Table[]
+  /** Each replaces any value file with its id. */
+  readonly files: readonly ValueFile[]
+  /** New counts for value files that are otherwise unchanged. */
+  readonly fileCounts: readonly Pick<ValueFile, 'id' | 'referencedBytes' | 'liveSize'>[]
   readonly cursors: ReadonlyMap<number, Key>
   readonly labels: readonly ZoneLabel[]
 }
@@ -85,14 +90,17 @@ export const EMPTY_STORE: Edit = {
   removed: [],
   rangeDeletes: [],
   tables: [],
+  files: [],
+  fileCounts: [],
   cursors: new Map(),
   labels: [],
 }
 
 export const LABEL_SIZE = 16
 
-/** About what a table or a range delete takes in a snapshot. */
-export function encodedSize(item: Table | RangeDelete): number {
+/** About what a table, a value file or a range delete takes in a snapshot. */
+export function encodedSize(item: Table | ValueFile | RangeDelete): number {
+  if ('holds' in item) return 48 + 14 * item.extents.length
   if ('lower' in item) return 16 + item.lower.length + (item.upper?.length ?? 0)
   return 64 + item.smallest.length + item.largest.length + 14 * item.extents.length
 }
@@ -102,6 +110,12 @@ const TABLE_NUMBERS = [
   ...(['expiring', 'firstExpiry', 'lastExpiry', 'born', 'flushedAt'] as const),
   ...(['smallestSequence', 'largestSequence', 'purgedSequence'] as const),
 ]
+
+const FILE_NUMBERS = [
+  ...(['id', 'size', 'dataSize', 'liveSize', 'records', 'recordBytes', 'referencedBytes'] as const),
+  ...(['firstSequence', 'lastSequence', 'writtenAt'] as const),
+]
+const FileFlag = { rangeDeletes: 1, fromLog: 2 }
 
 export function writeEdit(out: FieldWriter, edit: Edit): void {
   const { clock, nextId, flushedSequence, log } = edit
@@ -136,9 +150,13 @@ export function writeEdit(out: FieldWriter, edit: Edit): void {
     out.integer(resets)
     out.float(stream)
   })
+  out.list(edit.files, (file) => writeFile(out, file))
+  out.list(edit.fileCounts, ({ id, referencedBytes, liveSize }) => {
+    ;[id, referencedBytes, liveSize].forEach(integer)
+  })
 }
 
-export function readEdit(from: FieldReader): Edit {
+export function readEdit(from: FieldReader, version: number): Edit {
   const integer = (): number => from.integer()
   return {
     clock: integer(),
@@ -165,7 +183,7 @@ export function readEdit(from: FieldReader): Edit {
       lower: from.key(),
       upper: from.key() || undefined,
     })),
-    tables: from.list(() => readTable(from)),
+    tables: from.list(() => readTable(from, version)),
     cursors: new Map(from.list(() => [readLevel(from), from.key()] as const)),
     labels: from.list(() => ({
       device: integer(),
@@ -173,6 +191,11 @@ export function readEdit(from: FieldReader): Edit {
       resets: integer(),
       stream: from.float(),
     })),
+    files: version < 2 ? [] : from.list(() => readFile(from)),
+    fileCounts:
+      version < 2
+        ? []
+        : from.list(() => ({ id: integer(), referencedBytes: integer(), liveSize: integer() })),
   }
 }
 
@@ -180,21 +203,64 @@ function writeTable(out: FieldWriter, table: Table): void {
   for (const field of TABLE_NUMBERS) out.integer(table[field])
   out.key(table.smallest)
   out.key(table.largest)
-  out.list(table.extents, ({ device, zone, offset, length }) => {
-    for (const value of [device, zone, offset, length]) out.integer(value)
-  })
+  writeExtents(out, table.extents)
+  out.integer(table.separatedBytes)
+  // The older tables whose blocks this one uses. No table does yet.
+  out.list([], () => {})
 }
 
-function readTable(from: FieldReader): Table {
-  const numbers = Object.fromEntries(
-    TABLE_NUMBERS.map((field) => [field, field === 'level' ? readLevel(from) : from.integer()]),
-  ) as Pick<Table, (typeof TABLE_NUMBERS)[number]>
-  return {
-    ...numbers,
+/** One literal, in the order of TABLE_NUMBERS, since a large store has very many. */
+function readTable(from: FieldReader, version: number): Table {
+  const table = {
+    id: from.integer(),
+    level: readLevel(from),
+    run: from.integer(),
+    size: from.integer(),
+    dataSize: from.integer(),
+    trimmed: from.integer(),
+    entries: from.integer(),
+    deletes: from.integer(),
+    expiring: from.integer(),
+    firstExpiry: from.integer(),
+    lastExpiry: from.integer(),
+    born: from.integer(),
+    flushedAt: from.integer(),
+    smallestSequence: from.integer(),
+    largestSequence: from.integer(),
+    purgedSequence: from.integer(),
     smallest: from.key(),
     largest: from.key(),
     extents: from.list(() => readExtent(from)),
+    separatedBytes: version < 2 ? 0 : from.integer(),
   }
+  if (version >= 2 && from.integer() !== 0)
+    throw corruption(`table ${table.id} uses another's blocks`)
+  return table
+}
+
+function writeFile(out: FieldWriter, file: ValueFile): void {
+  for (const field of FILE_NUMBERS) out.integer(file[field])
+  const kind = file.holds === 'values' ? 0 : FileFlag.rangeDeletes
+  out.integer(kind | (file.isFromLog ? FileFlag.fromLog : 0))
+  writeExtents(out, file.extents)
+}
+
+function readFile(from: FieldReader): ValueFile {
+  const numbers = {} as Record<(typeof FILE_NUMBERS)[number], number>
+  for (const field of FILE_NUMBERS) numbers[field] = from.integer()
+  const flags = from.integer()
+  return {
+    ...numbers,
+    holds: flags & FileFlag.rangeDeletes ? 'range deletes' : 'values',
+    isFromLog: (flags & FileFlag.fromLog) !== 0,
+    extents: from.list(() => readExtent(from)),
+  }
+}
+
+function writeExtents(out: FieldWriter, extents: readonly Extent[]): void {
+  out.list(extents, ({ device, zone, offset, length }) => {
+    for (const value of [device, zone, offset, length]) out.integer(value)
+  })
 }
 
 function readExtent(from: FieldReader): Extent {

@@ -44,29 +44,38 @@ export class FieldWriter {
 
 /** Throws a corruption error rather than run past the end, whatever the bytes claim. */
 export class FieldReader {
-  readonly #bytes: Buffer
+  /** Last first. It lets go of each as it passes it, since a snapshot can be very large. */
+  readonly #later: Buffer[]
+  #laterSize: number
+  #bytes: Buffer = Buffer.alloc(0)
   #at = 0
 
-  constructor(bytes: Buffer) {
-    this.#bytes = bytes
+  /** Takes over the list, and reads its parts as if they were joined. */
+  constructor(parts: Buffer[]) {
+    this.#later = parts.reverse()
+    this.#laterSize = parts.reduce((sum, { length }) => sum + length, 0)
   }
 
-  get done(): boolean {
-    return this.#at === this.#bytes.length
+  get remaining(): number {
+    return this.#bytes.length - this.#at + this.#laterSize
   }
 
   integer(): number {
     let value = 0
     for (let scale = 1; scale <= 2 ** 49; scale *= 0x80) {
-      const byte = this.#bytes[this.#take(1)] as number
+      const at = this.#take(1)
+      const byte = this.#bytes[at] as number
       value += (byte & 0x7f) * scale
+      // A small integer is stored in its object, and any other number in a box of its own.
+      if (byte < 0x80 && value < 2 ** 31) return value | 0
       if (byte < 0x80 && value <= Number.MAX_SAFE_INTEGER) return value
     }
     throw corruption('the manifest holds an impossible number')
   }
 
   float(): number {
-    return this.#bytes.readDoubleLE(this.#take(8))
+    const start = this.#take(8)
+    return this.#bytes.readDoubleLE(start)
   }
 
   key(): Key {
@@ -76,14 +85,30 @@ export class FieldReader {
 
   list<T>(readItem: () => T): T[] {
     const count = this.integer()
-    if (count > this.#bytes.length - this.#at) throw cutShort()
-    return Array.from({ length: count }, readItem)
+    if (count > this.remaining) throw cutShort()
+    const items = new Array<T>(count)
+    for (let at = 0; at < count; at++) items[at] = readItem()
+    return items
   }
 
+  /** Returns where in `#bytes`, which it may replace, the next `count` bytes start. */
   #take(count: number): number {
-    if (count > this.#bytes.length - this.#at) throw cutShort()
+    if (count > this.#bytes.length - this.#at) this.#gather(count)
     this.#at += count
     return this.#at - count
+  }
+
+  #gather(count: number): void {
+    if (count > this.remaining) throw cutShort()
+    const parts = this.#at < this.#bytes.length ? [this.#bytes.subarray(this.#at)] : []
+    for (let size = this.#bytes.length - this.#at; size < count; ) {
+      const part = this.#later.pop() as Buffer
+      parts.push(part)
+      size += part.length
+      this.#laterSize -= part.length
+    }
+    this.#bytes = parts.length === 1 ? (parts[0] as Buffer) : Buffer.concat(parts)
+    this.#at = 0
   }
 }
 

@@ -3,11 +3,11 @@ import type { Device } from '../../device/device.js'
 import { StoreError } from '../../errors.js'
 import { generationLimit } from '../zones/manifest-budget.js'
 import type { ZoneMap } from '../zones/zone-map.js'
-import { encodeEdits } from './create.js'
 import type { Edit } from './edit.js'
 import { Generation } from './generation.js'
 import type { Manifest } from './read.js'
-import { encodeSuperblock } from './superblock.js'
+import { encodeRecord } from './record.js'
+import { encodeSuperblock, FORMAT_VERSION } from './superblock.js'
 
 export interface GenerationSource {
   /** For the superblock. Undefined keeps what that says. */
@@ -46,7 +46,9 @@ export class GenerationWriter {
     this.#source = source
     this.#generation = generation
     this.#otherAnchorHoldsSeals = otherAnchorHoldsSeals
-    this.#mustRollOver = !isSealed || codec !== generation.superblock.codec
+    const { version, codec: storedCodec } = generation.superblock
+    // That is all that an upgrade takes: older tables and logs are read as they are.
+    this.#mustRollOver = !isSealed || codec !== storedCodec || version !== FORMAT_VERSION
   }
 
   /** Whether the device may lack edits that were appended. The next edit then mends that. */
@@ -61,9 +63,9 @@ export class GenerationWriter {
     }
     const group = [edit]
     this.#group = group
-    this.#last = this.#last.then(() => {
+    this.#last = this.#last.then(async () => {
       this.#group = undefined
-      return this.#write(encodeEdits(group))
+      await this.#write(await encodeRecord(group))
     })
     return this.#last
   }
@@ -91,11 +93,12 @@ export class GenerationWriter {
 
   /** Starts a new generation, with no edit under way. If that fails, the old one is still whole. */
   async rollOver(): Promise<void> {
-    const snapshot = encodeEdits([this.#source.snapshot()])
+    const snapshot = await encodeRecord([this.#source.snapshot()])
     const { superblock } = this.#generation
     const { codec = superblock.codec } = this.#source
     const next = new Generation(this.#device, {
       ...superblock,
+      version: FORMAT_VERSION,
       generation: superblock.generation + 1,
       codec,
     })

@@ -5,7 +5,7 @@ import { MiB } from '../../model/units.js'
 import { decodeBlock, encodeBlock, HEADER_SIZE, seedOf } from './blocks.js'
 import { encodeSuperblock, type Superblock } from './superblock.js'
 
-const READ_SIZE = 4 * MiB
+const READ_SIZE = MiB
 
 /** One generation of the manifest: a superblock and the records after it, in a chain of zones. */
 export class Generation {
@@ -70,7 +70,10 @@ export class Generation {
   }
 
   /** Passes on each whole record, and leaves this ready to append. */
-  async read(reports: readonly ZoneReport[], onRecord: (record: Buffer) => void): Promise<void> {
+  async read(
+    reports: readonly ZoneReport[],
+    onRecord: (parts: Buffer[]) => Promise<unknown>,
+  ): Promise<void> {
     let parts: Buffer[] = []
     this.#blocks = 1
     for await (const bytes of this.#storedBlocks(reports)) {
@@ -84,7 +87,7 @@ export class Generation {
       if (!block || this.torn) continue
       parts.push(block.payload)
       if (!block.endsRecord) continue
-      onRecord(Buffer.concat(parts))
+      await onRecord(parts)
       parts = []
       this.records++
     }

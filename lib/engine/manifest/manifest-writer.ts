@@ -4,11 +4,11 @@ import type { Key } from '../../model/table.js'
 import type { Zone } from '../../model/zone.js'
 import type { ZoneManager } from '../zones/zone-manager.js'
 import type { ZoneMap } from '../zones/zone-map.js'
-import { encodeEdits } from './create.js'
 import type { ByteCounts, Edit, LogRecord, Origin, TierRecord, Totals, ZoneLabel } from './edit.js'
 import { GenerationWriter } from './generation-writer.js'
 import { writeNote } from './notes.js'
 import type { Manifest } from './read.js'
+import { encodeRecord } from './record.js'
 import { Replay, type Stored } from './replay.js'
 import type { Change, VersionSet } from './version-set.js'
 
@@ -19,6 +19,9 @@ const NO_CHANGE: Omit<Change, 'clock'> = {
   flushed: [],
   rangeDeletes: [],
   retired: [],
+  addedFiles: [],
+  removedFiles: [],
+  shrunkFiles: [],
 }
 
 export interface ManifestParts {
@@ -60,12 +63,15 @@ export class ManifestWriter {
   }
 
   /** Resolves when a change that the version set has applied, and the fields above, are durable. */
-  record({ added, removed, cursors, rangeDeletes, retired } = NO_CHANGE): Promise<void> {
-    const gone = [...removed, ...retired]
+  record(change = NO_CHANGE): Promise<void> {
+    const { added, cursors, rangeDeletes } = change
+    const gone = [...change.removed, ...change.removedFiles, ...change.retired]
     return this.generations.append({
       ...this.#totals(),
       removed: gone.map(({ id }) => id),
       tables: added,
+      files: change.addedFiles,
+      fileCounts: change.shrunkFiles,
       rangeDeletes,
       cursors,
       labels: this.#labels((zones) => zones.takeRelabelled()),
@@ -84,8 +90,8 @@ export class ManifestWriter {
   async seal(): Promise<void> {
     await this.generations.seal()
     const { zones } = this.#parts.zones.home
+    const payload = await encodeRecord([this.#snapshot()])
     if (zones.emptyCount === 0) return
-    const payload = encodeEdits([this.#snapshot()])
     await writeNote(this.#parts.device, zones.take('log').id, {
       kind: 'spare',
       uuid: this.uuid,
@@ -111,6 +117,8 @@ export class ManifestWriter {
     return {
       ...this.#totals(),
       removed: [],
+      files: this.#parts.versions.files(),
+      fileCounts: [],
       tables: this.#parts.versions.tables(),
       rangeDeletes: [...rangeDeletes.values()],
       cursors: new Map<number, Key>(tree.levels.map(({ cursor }, level) => [level, cursor])),

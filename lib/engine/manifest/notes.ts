@@ -6,7 +6,7 @@ import { addon } from '../../addon.js'
 import type { Device } from '../../device/device.js'
 import { roundUp } from '../../model/units.js'
 
-const MAGICS = { tier: 'ZONETIER', spare: 'ZONESPAR' }
+const MAGICS = { tier: 'ZONETIER', spare: 'ZONESPR2', 'spare in format 1': 'ZONESPAR' }
 const CHECKSUM_AT = 8
 const SIZE_AT = 12
 const UUID_AT = 16

@@ -65,7 +65,7 @@ async function readGenerations(
   for (const superblock of starts.sort((a, b) => b.generation - a.generation)) {
     const generation = new Generation(device, superblock)
     const replay = new Replay()
-    await generation.read(reports, (record) => replay.apply(record))
+    await generation.read(reports, (record) => replay.apply(record, superblock.version))
     if (generation.records === 0) continue
     const sealed = seal?.generation === superblock.generation ? seal.sealedRecords : 0
     if (generation.records < sealed || (seal && seal.generation > superblock.generation)) break

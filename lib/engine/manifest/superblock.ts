@@ -3,7 +3,7 @@ import { StoreError } from '../../errors.js'
 import type { Geometry } from '../../model/geometry.js'
 import { FieldReader, FieldWriter } from './fields.js'
 
-export const FORMAT_VERSION = 1
+export const FORMAT_VERSION = 2
 const MAGIC = Buffer.from('ZONELEVL', 'latin1')
 const VERSION_AT = 8
 const CHECKSUM_AT = 12
@@ -16,6 +16,8 @@ const SIZE = 512
  * anchor: it says how far the generation went, so that a lost tail is not taken for a crash.
  */
 export interface Superblock {
+  /** Of the format in which this generation's edits are written. */
+  readonly version: number
   /** 32 hexadecimal digits. */
   readonly uuid: string
   readonly generation: number
@@ -45,7 +47,7 @@ export function encodeSuperblock(superblock: Superblock): Buffer {
 
   const block = Buffer.alloc(blockSize)
   MAGIC.copy(block)
-  block.writeUInt32LE(FORMAT_VERSION, VERSION_AT)
+  block.writeUInt32LE(superblock.version, VERSION_AT)
   fields.bytes.copy(block, FIELDS_AT)
   block.writeUInt32LE(checksum(block), CHECKSUM_AT)
   return block
@@ -56,12 +58,13 @@ export function decodeSuperblock(block: Buffer): Superblock | undefined {
   if (block.length < SIZE || !hasMagic(block)) return undefined
   if (block.readUInt32LE(CHECKSUM_AT) !== checksum(block)) return undefined
   const version = block.readUInt32LE(VERSION_AT)
-  if (version !== FORMAT_VERSION) throw tooNew(`has format version ${version}`)
+  if (version < 1 || version > FORMAT_VERSION) throw tooNew(`has format version ${version}`)
 
-  const fields = new FieldReader(block.subarray(FIELDS_AT))
+  const fields = new FieldReader([block.subarray(FIELDS_AT)])
   const features = fields.integer()
   if (features !== 0) throw tooNew(`uses features (0x${features.toString(16)})`)
   return {
+    version,
     uuid: fields.key(),
     generation: fields.integer(),
     sealedRecords: fields.integer(),
@@ -88,7 +91,7 @@ function checksum(block: Buffer): number {
 function tooNew(what: string): StoreError {
   return new StoreError(
     'ZONE_FORMAT',
-    `The store ${what}, and this release reads only format ${FORMAT_VERSION} without feature ` +
+    `The store ${what}, and this release reads only formats 1 to ${FORMAT_VERSION} without feature ` +
       'flags. Upgrade zone-level.',
   )
 }

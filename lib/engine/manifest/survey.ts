@@ -1,9 +1,11 @@
 // Works out the state of each zone, from the manifest and the device's own report.
 import { ZoneCommand } from '../../addon.js'
+import { forEachInSteps, type Steps } from '../../concurrency/steps.js'
 import type { Device } from '../../device/device.js'
 import { corruption } from '../../errors.js'
 import type { ZoneReport } from '../../model/geometry.js'
 import type { Extent, Table } from '../../model/table.js'
+import { liveBytesIn, type ValueFile } from '../../model/value-file.js'
 import type { Zone, ZoneUse } from '../../model/zone.js'
 import { isUsable, maxTableZones } from '../zones/budget.js'
 import { emptyZone } from '../zones/zone-map.js'
@@ -27,7 +29,7 @@ export interface InUse {
 }
 
 /** Throws if the manifest names bytes that the device does not have. */
-export function surveyZones(surveyed: Surveyed, stored: Stored, inUse?: InUse): Zone[] {
+export function* surveyZones(surveyed: Surveyed, stored: Stored, inUse?: InUse): Steps<Zone[]> {
   const { number, reports, metadataZones } = surveyed
   const { geometry, location } = surveyed.device
   const zones: Draft[] = []
@@ -53,6 +55,7 @@ export function surveyZones(surveyed: Surveyed, stored: Stored, inUse?: InUse): 
     if (zone.state === 'empty') zone.state = 'open'
     return zone
   }
+  const claimForFile = (id: number): Draft => claim(id, draft(id).use === 'log' ? 'log' : 'tables')
 
   draft(
     Math.max(
@@ -65,8 +68,12 @@ export function surveyZones(surveyed: Surveyed, stored: Stored, inUse?: InUse): 
   }
   for (const id of metadataZones) claim(id, 'manifest')
   for (const id of number === 0 ? stored.log.zones : []) claim(id, 'log')
-  for (const table of stored.tables.values()) {
-    if (deviceOf(table, stored) !== number) continue
+  for (const { id, use } of inUse?.zones ?? []) {
+    if (use === 'log' || use === 'manifest') claim(id, use)
+    else draft(id)
+  }
+  yield* forEachInSteps(stored.tables.values(), (table) => {
+    if (deviceOf(table, stored) !== number) return
     for (const { zone: id, offset, length } of table.extents) {
       const zone = claim(id, 'tables')
       zone.liveBytes += length
@@ -76,19 +83,25 @@ export function surveyZones(surveyed: Surveyed, stored: Stored, inUse?: InUse): 
       if (zone.tables.length === 0) zone.tables = [table]
       else if (zone.tables.at(-1) !== table) (zone.tables as Table[]).push(table)
     }
-  }
-  for (const { id, use } of inUse?.zones ?? []) {
-    if (use === 'log' || use === 'manifest') claim(id, use)
-    else draft(id)
-  }
+  })
+  yield* forEachInSteps(stored.files.values(), (file) => {
+    if (file.size === 0 || deviceOf(file, stored) !== number) return
+    for (const extent of file.extents) {
+      const zone = claimForFile(extent.zone)
+      zone.liveBytes += liveBytesIn(file, extent)
+      if (extent.offset + extent.length > zone.written) {
+        throw corruption(`zone ${zone.id} of ${location} has lost part of value file ${file.id}`)
+      }
+    }
+  })
   for (const { device, zone, length } of inUse?.pendingExtents ?? []) {
-    if (device === number) claim(zone, 'tables').pendingBytes += length
+    if (device === number) claimForFile(zone).pendingBytes += length
   }
   for (const zone of zones) Object.freeze(zone.tables)
   return zones
 }
 
-function deviceOf({ id, extents, size }: Table, { tiers }: Stored): number {
+function deviceOf({ id, extents, size }: Table | ValueFile, { tiers }: Stored): number {
   const device = extents[0]?.device ?? -1
   const isKnown = device === 0 || tiers.some((tier) => tier.device === device)
   const isSound = extents.every((extent) => extent.device === device && extent.length > 0)

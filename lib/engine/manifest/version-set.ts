@@ -1,6 +1,8 @@
-import type { RangeDelete } from '../../model/range.js'
-import type { Extent, Key, Table } from '../../model/table.js'
+import { forEachInSteps, type Steps } from '../../concurrency/steps.js'
+import { byFirstSequence, type RangeDelete } from '../../model/range.js'
+import { type Extent, freezeTable, type Key, type Table } from '../../model/table.js'
 import {
+  buildTree,
   EMPTY_TREE,
   editTree,
   runsOf,
@@ -8,9 +10,11 @@ import {
   type TreeEdit,
   tablesOf,
 } from '../../model/tree.js'
+import { type References, type ValueFile, withReferences } from '../../model/value-file.js'
 import type { SealedMemtable } from '../zones/flush-cost.js'
 import type { ZoneMap } from '../zones/zone-map.js'
-import { encodedSize, LABEL_SIZE } from './edit.js'
+import { EMPTY_STORE, encodedSize, LABEL_SIZE } from './edit.js'
+import { FileSet } from './file-set.js'
 import type { Stored } from './replay.js'
 
 /** A change that a job wants to make to the tree. */
@@ -19,11 +23,16 @@ export interface VersionEdit {
   readonly put?: readonly Table[]
   /** Ids of tables. */
   readonly remove?: readonly number[]
+  /** New value files, whose data is durable, and new forms of known ones. */
+  readonly putFiles?: readonly ValueFile[]
+  readonly removeFiles?: readonly number[]
+  /** The separated values whose entries leave the tree. A file that is left with none goes too. */
+  readonly released?: readonly References[]
   readonly cursor?: { readonly level: number; readonly key: Key } | undefined
   /** The memtables that are now in tables, oldest first. */
   readonly flushed?: readonly SealedMemtable[]
+  /** Range deletes for the manifest to keep, and those with nothing left to hide. */
   readonly rangeDeletes?: readonly RangeDelete[]
-  /** Range deletes that have nothing left to hide. */
   readonly retired?: readonly RangeDelete[]
   /** Whether it ends a flush or a compaction, which advances the tree's clock. */
   readonly ticks?: boolean
@@ -32,34 +41,56 @@ export interface VersionEdit {
 /** An edit that has been applied, for readers and the manifest to follow. */
 export interface Change
   extends TreeEdit,
-    Required<Pick<VersionEdit, 'flushed' | 'rangeDeletes' | 'retired'>> {}
+    Required<Pick<VersionEdit, 'flushed' | 'rangeDeletes' | 'retired'>> {
+  /** As `added` and `removed`. */
+  readonly addedFiles: readonly ValueFile[]
+  readonly removedFiles: readonly ValueFile[]
+  /** Those whose counts alone have changed. */
+  readonly shrunkFiles: readonly ValueFile[]
+}
 
 /**
- * Owns the current tree, its range deletes and the counter for new ids, all in memory. The zone maps
- * always count as live exactly the extents of this tree.
+ * Owns the current tree, its value files and the counter for new ids, all in memory. The zone maps
+ * always count as live exactly the extents of this tree, and the live part of these files.
  */
 export class VersionSet {
-  tree: Tree
+  tree: Tree = EMPTY_TREE
   /** Tables, runs and range deletes are numbered from here on. */
-  nextId: number
+  nextId = EMPTY_STORE.nextId
   /** The sequence number of the last write that is in a table. */
-  flushedSequence: number
-  readonly rangeDeletes: Map<number, RangeDelete>
+  flushedSequence = 0
+  /** The few that are not in files. */
+  rangeDeletes = new Map<number, RangeDelete>()
+  readonly fileSet = new FileSet()
   readonly #maps: readonly ZoneMap[]
-  readonly #tables: Map<number, Table>
+  #tables = new Map<number, Table>()
   /** What the tables and range deletes take in a snapshot of the manifest. */
-  #recordBytes: number
+  #recordBytes = 0
+  /** How many tables refer to separated values. */
+  #referringTables = 0
 
-  /** The zone maps already count the stored tables. */
-  constructor(stored: Stored, maps: readonly ZoneMap[]) {
-    const added = Array.from(stored.tables.values(), freezeTable)
-    this.tree = editTree(EMPTY_TREE, { ...stored, added, removed: [] })
+  /** An empty one, for `load` to fill. */
+  constructor(maps: readonly ZoneMap[]) {
+    this.#maps = maps
+  }
+
+  /** Takes over what the manifest says. The zone maps already count it. */
+  *load(stored: Stored): Steps<this> {
     this.nextId = stored.nextId
     this.flushedSequence = stored.flushedSequence
     this.rangeDeletes = stored.rangeDeletes
     this.#tables = stored.tables
-    this.#maps = maps
-    this.#recordBytes = sizeOf(added) + sizeOf([...stored.rangeDeletes.values()])
+    this.#recordBytes = sizeOf([...stored.rangeDeletes.values()])
+    yield* forEachInSteps(stored.tables.values(), (table) => {
+      this.#recordBytes += encodedSize(table)
+      this.#referringTables += Math.sign(table.separatedBytes)
+    })
+    yield* forEachInSteps([...stored.files.values()].sort(byFirstSequence), (file) => {
+      this.#recordBytes += encodedSize(file)
+      this.fileSet.add(file)
+    })
+    this.tree = yield* buildTree(stored.tables.values(), stored)
+    return this
   }
 
   /** An estimate, on the high side, of the encoded size of a snapshot of the manifest. */
@@ -72,6 +103,10 @@ export class VersionSet {
   /** Newest run first. */
   tables(): Table[] {
     return tablesOf(runsOf(this.tree))
+  }
+
+  files(): ValueFile[] {
+    return [...this.fileSet.values, ...this.fileSet.rangeDeletes]
   }
 
   /** The current form of a table, which compaction may have trimmed or cleaning moved meanwhile. */
@@ -90,7 +125,9 @@ export class VersionSet {
     const removed = [...remove, ...put.map(({ id }) => id)].flatMap((id) => this.table(id) ?? [])
     const cursors = new Map(cursor ? [[cursor.level, cursor.key]] : [])
     const clock = this.tree.clock + (edit.ticks ? 1 : 0)
-    const change = { added, removed, cursors, flushed, rangeDeletes, retired, clock }
+    this.#referringTables += countReferring(added) - countReferring(removed)
+    const files = this.#changeFiles(edit)
+    const change = { added, removed, cursors, flushed, rangeDeletes, retired, clock, ...files }
     this.tree = editTree(this.tree, change)
     this.flushedSequence = flushed.at(-1)?.lastSequence ?? this.flushedSequence
     const gone = retired.filter(({ id }) => this.rangeDeletes.delete(id))
@@ -105,22 +142,59 @@ export class VersionSet {
       this.#tables.set(table.id, table)
       this.#mapOf(table).enter(table)
     }
-    const kept = new Set(added.flatMap(({ extents }) => extents))
-    const freed = removed.flatMap(({ extents }) => extents.filter((extent) => !kept.has(extent)))
+    const kept = new Set([...added, ...files.addedFiles].flatMap(({ extents }) => extents))
+    const freed = [...removed, ...files.removedFiles].flatMap(({ extents }) =>
+      extents.filter((extent) => !kept.has(extent)),
+    )
     return { change, freed }
   }
 
-  #mapOf({ extents }: Table): ZoneMap {
+  #changeFiles(edit: VersionEdit): Pick<Change, 'addedFiles' | 'removedFiles' | 'shrunkFiles'> {
+    const { fileSet } = this
+    const { putFiles: addedFiles = [], removeFiles = [], released = [] } = edit
+    const goneIds = new Set([...removeFiles, ...addedFiles.map(({ id }) => id)])
+    const shrunk = new Map<number, ValueFile>()
+    for (const pairs of released) {
+      for (let at = 0; at < pairs.length; at += 2) {
+        const file = fileSet.holding(pairs[at] as number)
+        if (!file) continue
+        const smaller = withReferences(
+          file,
+          Math.max(0, file.referencedBytes - (pairs[at + 1] as number)),
+        )
+        fileSet.update(smaller)
+        if (file.size > 0) this.#mapOf(file).shrinkFile(file, smaller)
+        shrunk.set(file.id, smaller)
+        if (smaller.referencedBytes === 0) goneIds.add(file.id)
+      }
+    }
+    // This also frees the values of tables that were dropped without being read.
+    if (this.#referringTables === 0) for (const { id } of fileSet.values) goneIds.add(id)
+
+    const removedFiles = [...goneIds].flatMap((id) => fileSet.get(id) ?? [])
+    fileSet.remove(removedFiles)
+    for (const file of removedFiles) if (file.size > 0) this.#mapOf(file).leaveFile(file)
+    for (const file of addedFiles) {
+      fileSet.add(file)
+      if (file.size > 0) this.#mapOf(file).enterFile(file)
+    }
+    this.#recordBytes += sizeOf(addedFiles) - sizeOf(removedFiles)
+    return {
+      addedFiles,
+      removedFiles,
+      shrunkFiles: [...shrunk.values()].filter(({ id }) => !goneIds.has(id)),
+    }
+  }
+
+  #mapOf({ extents }: Table | ValueFile): ZoneMap {
     return this.#maps.find(({ device }) => device === extents[0]?.device) as ZoneMap
   }
 }
 
-function sizeOf(records: readonly (Table | RangeDelete)[]): number {
-  return records.reduce((sum, record) => sum + encodedSize(record), 0)
+function countReferring(tables: readonly Table[]): number {
+  return tables.reduce((count, { separatedBytes }) => count + Math.sign(separatedBytes), 0)
 }
 
-function freezeTable(table: Table): Table {
-  for (const extent of table.extents) Object.freeze(extent)
-  Object.freeze(table.extents)
-  return Object.freeze(table)
+function sizeOf(records: readonly (Table | ValueFile | RangeDelete)[]): number {
+  return records.reduce((sum, record) => sum + encodedSize(record), 0)
 }

@@ -1,12 +1,15 @@
 import { Codec, ZoneCommand } from '../../addon.js'
+import { inTurns } from '../../concurrency/steps.js'
 import type { Device } from '../../device/device.js'
 import { doesNotExist } from '../../device/open-errors.js'
 import { corruption, StoreError } from '../../errors.js'
 import type { ZoneReport } from '../../model/geometry.js'
+import type { Zone } from '../../model/zone.js'
 import { chooseAnchors, createManifest } from '../manifest/create.js'
 import type { Origin } from '../manifest/edit.js'
 import { type Manifest, readManifest } from '../manifest/read.js'
 import { type Surveyed, surveyZones, tidyZones } from '../manifest/survey.js'
+import { VersionSet } from '../manifest/version-set.js'
 import type { Settings } from '../settings.js'
 import { ZoneMap } from '../zones/zone-map.js'
 import { lastCodec } from './codec.js'
@@ -22,6 +25,7 @@ export interface FoundStore {
 export interface Mounted extends FoundStore {
   readonly devices: DeviceSet
   readonly maps: ZoneMap[]
+  readonly versions: VersionSet
   /** For new tables. */
   readonly codec: Codec
   /** Why it could not be made ready for writes. */
@@ -43,10 +47,10 @@ export async function mount(
     reports,
     metadataZones: [...superblock.anchors, ...chain],
   }
-  const surveys = [home, ...devices.tiers].map((surveyed: Surveyed) => ({
-    surveyed,
-    zones: surveyZones(surveyed, manifest),
-  }))
+  const surveys: { surveyed: Surveyed; zones: Zone[] }[] = []
+  for (const surveyed of [home, ...devices.tiers]) {
+    surveys.push({ surveyed, zones: await inTurns(surveyZones(surveyed, manifest)) })
+  }
 
   const maps: ZoneMap[] = []
   let failure: unknown
@@ -58,7 +62,8 @@ export async function mount(
     maps.push(map)
   }
   const codec = settings.codec ?? (await lastCodec(devices, manifest))
-  return { ...found, devices, maps, codec, failure }
+  const versions = await inTurns(new VersionSet(maps).load(manifest))
+  return { ...found, devices, maps, versions, codec, failure }
 }
 
 export function refuseUnlessWhole(location: string, { condition, backupOf }: Origin): void {

@@ -189,6 +189,7 @@ export class Reader {
 function flagsOf({ form, fillCache, snapshot }: ReadOptions): number {
   return (
     (form === 'presence' ? 0 : ReadFlag.withValues) |
+    (form === 'bytes' ? ReadFlag.asBytes : 0) |
     (fillCache ? ReadFlag.fillCache : 0) |
     (snapshot?.reads ? ReadFlag.withExpiry : 0)
   )

@@ -24,13 +24,6 @@ export class Snapshots {
     this.#onClose = onClose
   }
 
-  /** The sequence of the newest that is open, or 0. */
-  get newest(): number {
-    let newest = 0
-    for (const { sequence } of this.#open) newest = Math.max(newest, sequence as number)
-    return newest
-  }
-
   /** Ascending. */
   sequences(): number[] {
     const sequences = new Set(Array.from(this.#open, ({ sequence }) => sequence as number))

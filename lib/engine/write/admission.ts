@@ -28,7 +28,10 @@ export interface AdmissionParts {
   readonly memtables: Pick<Memtables, 'costWith' | 'shape' | 'flush' | 'firstExpiry'>
   readonly snapshots: Pick<Snapshots, 'sequences'>
   readonly scheduler: Pick<Scheduler, 'settled'>
-  readonly garbage: Pick<GarbageCompactor, 'flushAndDrop' | 'garbageBytes' | 'compact'>
+  readonly garbage: Pick<
+    GarbageCompactor,
+    'flushAndDrop' | 'garbageBytes' | 'compact' | 'rewriteStuckValues'
+  >
   readonly log: Pick<Log, 'scrub'>
   measureDisks(): Promise<void>
 }
@@ -102,6 +105,7 @@ export class Admission {
         () => zones.home.space.isDiskBound && log.scrub(() => memtables.flush()),
         () => scheduler.settled(),
         () => this.#compactIfWorthIt(batch),
+        () => garbage.rewriteStuckValues(),
       ]
       for (const remedy of remedies) {
         await remedy()
@@ -136,9 +140,8 @@ export class Admission {
       this.#extendCredit(cost, spare)
       return true
     }
-    // A range delete takes no table, and the manifest has room for some beyond what it is given.
-    if (batch.isRangeDelete && !account.growsManifest(this.#parts.memtables.costWith(), cost))
-      return true
+    // It needs no table. If earlier writes cannot be flushed, recovery drops them with all the rest.
+    if (batch.clearsAll) return true
     // Reclaiming comes first, while compaction still has all of its headroom.
     const unreclaimed = this.#admitted - (this.#reclaimedAt ?? -Infinity)
     const overdraft = this.#overdraft + batch.length + batch.keyBytes

@@ -14,7 +14,7 @@ const PER_ENTRY = 5
 const PER_RESTART = 8
 /** Its headers, its first restart, and its size in the index. */
 const PER_BLOCK = 32
-/** A table's record in the manifest, or a range delete's, without keys. */
+/** A table's record in the manifest, or a value file's, without keys. */
 const PER_RECORD = 96
 
 /** The sizes of some writes, from which follows the most that they can take once they are flushed. */
@@ -38,8 +38,7 @@ export class Footprint {
     if (!batch.isRangeDelete)
       return this.#addEntries(length, count, keyBytes, largestKey, largestEntry)
     this.bytes += length
-    // It may also cut an earlier one in two.
-    this.#rangeDeleteBytes += 2 * (PER_RECORD + keyBytes)
+    this.#rangeDeleteBytes += length + PER_BLOCK
     return this
   }
 
@@ -73,9 +72,10 @@ export class Footprint {
     // A table ends once it is within half a padding of its size.
     const tables = Math.min(entries, Math.ceil(unpadded / (tableSize - TABLE_ALIGNMENT / 2)))
     const bounds = 2 * Math.min(this.#keyBytes, tables * this.#largestKey)
+    const files = tables + (this.#rangeDeleteBytes > 0 ? 1 : 0)
     return {
-      tableBytes: unpadded + tables * TABLE_ALIGNMENT,
-      manifestBytes: tables * PER_RECORD + bounds + this.#rangeDeleteBytes,
+      tableBytes: unpadded + this.#rangeDeleteBytes + files * TABLE_ALIGNMENT,
+      manifestBytes: files * PER_RECORD + bounds,
       largestEntry: this.#largestEntry + this.#largestKey,
     }
   }

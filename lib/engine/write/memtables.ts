@@ -23,6 +23,7 @@ export interface MemtablesParts {
   readonly tasks: Pick<TaskGroup, 'notify'>
   readonly shape: TableShape
   readonly writeBufferSize: number
+  readonly minValueSize: number
 }
 
 /**
@@ -42,6 +43,7 @@ export class Memtables {
   #footprint = new Footprint()
   #firstSequence = 0
   #hasUnlogged = false
+  #hasLargeValues = false
   #memory = 0
   #sealedMemory = 0
 
@@ -74,6 +76,7 @@ export class Memtables {
     if (this.#footprint.bytes === 0)
       this.#firstSequence = this.#parts.store.sequence() - batch.count + 1
     this.#footprint.add(batch)
+    if (batch.hasPuts && batch.largestEntry >= this.#parts.minValueSize) this.#hasLargeValues = true
     if (!isLogged) this.#hasUnlogged = true
     if (batch.hasPuts) this.clearedAt = undefined
     else if (batch.clearsAll) this.clearedAt = this.#parts.store.sequence()
@@ -91,6 +94,8 @@ export class Memtables {
       bytes: this.#footprint.bytes,
       cost: this.#footprint.cost(this.shape),
       hasRangeDeletes: this.hasRangeDeletes,
+      hasLargeValues: this.#hasLargeValues,
+      endsCleared: this.clearedAt === lastSequence,
       firstSequence: this.#firstSequence,
       lastSequence,
       logPosition: this.#parts.log.position,
@@ -100,7 +105,7 @@ export class Memtables {
     if (this.#hasUnlogged) this.unloggedSequence = lastSequence
     this.#footprint = new Footprint()
     this.#memory = 0
-    this.hasRangeDeletes = this.#hasUnlogged = false
+    this.hasRangeDeletes = this.#hasUnlogged = this.#hasLargeValues = false
     this.firstExpiry = Infinity
   }
 

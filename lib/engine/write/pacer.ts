@@ -15,7 +15,7 @@ const MIN_SLEEP_MS = 1
 const QUOTA_BURST_MS = 1000
 
 export interface PacerParts {
-  /** How far compaction has fallen behind, from 0 to 1. */
+  /** How far compaction or cleaning has fallen behind, from 0 to 1. */
   compactionDebt(): number
   /** The same for flushes. */
   flushDebt(): number

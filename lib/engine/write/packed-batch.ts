@@ -1,16 +1,23 @@
 import { batchTooLarge, type Data, MAX_BATCH_SIZE, roomFor, writeData } from '../../model/data.js'
 import type { KeyRange } from '../../model/range.js'
-import { MiB } from '../../model/units.js'
+import { KiB, MiB } from '../../model/units.js'
 
 const Kind = { delete: 0, put: 1, expiringPut: 2, rangeDelete: 3 } as const
 const EXPIRY_SIZE = 8
 const NO_BYTES = Buffer.alloc(0)
 /** A batch that is used again keeps a buffer up to this size. */
 const KEPT_SIZE = MiB
+/** From this size on, handing the addon a value of its own costs less than copying it here first. */
+const BORROWED_SIZE = 8 * KiB
 
 /** Operations in the form that crosses to the addon and goes to the log: see packed_batch.h. */
 export class PackedBatch {
   buffer: Buffer = NO_BYTES
+  /** The part of `buffer` that is in use. */
+  used = 0
+  /** By turns, an offset in `buffer` and a borrowed value that belongs there. */
+  gaps: (number | Uint8Array)[] | undefined
+  /** The size as packed, with what is borrowed. */
   length = 0
   count = 0
   /** Keys plus values. */
@@ -24,16 +31,28 @@ export class PackedBatch {
   clearsAll = false
   firstExpiry = Infinity
 
-  /** `expiry` is in milliseconds since 1970. If this or `del` throws, the batch is as it was. */
-  put(key: Data, value: Data, expiry: number): void {
+  /**
+   * `expiry` is in milliseconds since 1970. With `mayBorrow`, `value` must not change until the batch
+   * has been written or copied. If this or `del` throws, the batch is as it was.
+   */
+  put(key: Data, value: Data, expiry: number, mayBorrow = false): void {
+    const valueRoom = roomFor(value, 'value')
+    const borrows = valueRoom >= BORROWED_SIZE && mayBorrow && typeof value !== 'string'
     const extra = expiry === Infinity ? 0 : EXPIRY_SIZE
-    const start = this.#reserve(8 + roomFor(key, 'key') + extra + roomFor(value, 'value'))
+    const start = this.#reserve(8 + roomFor(key, 'key') + extra + (borrows ? 0 : valueRoom))
     const keySize = writeData(key, this.buffer, start + 8)
-    const valueSize = writeData(value, this.buffer, start + 8 + keySize + extra)
+    const valueSize = borrows
+      ? valueRoom
+      : writeData(value, this.buffer, start + 8 + keySize + extra)
     this.#writeWord((keySize << 8) | (extra ? Kind.expiringPut : Kind.put), start)
     this.#writeWord(extra + valueSize, start + 4)
     this.#add(8 + extra, keySize, valueSize)
     this.hasPuts = true
+    if (borrows) {
+      this.used -= valueSize
+      this.gaps ??= []
+      this.gaps.push(this.used, value)
+    }
     if (extra === 0) return
     this.#writeWord(expiry % 2 ** 32, start + 8 + keySize)
     this.#writeWord(expiry / 2 ** 32, start + 12 + keySize)
@@ -59,21 +78,29 @@ export class PackedBatch {
 
   clear(): void {
     if (this.buffer.length > KEPT_SIZE) this.buffer = NO_BYTES
-    this.length = this.count = this.userBytes = 0
+    this.gaps = undefined
+    this.used = this.length = this.count = this.userBytes = 0
     this.keyBytes = this.largestKey = this.largestEntry = 0
     this.hasPuts = this.isRangeDelete = this.clearsAll = false
     this.firstExpiry = Infinity
   }
 
   copy(): PackedBatch {
-    const buffer = Buffer.from(this.buffer.subarray(0, this.length))
-    return Object.assign(new PackedBatch(), this, { buffer })
+    const { gaps = [], length } = this
+    const parts: Uint8Array[] = []
+    let done = 0
+    for (let at = 0; at < gaps.length; done = gaps[at] as number, at += 2) {
+      parts.push(this.buffer.subarray(done, gaps[at] as number), gaps[at + 1] as Uint8Array)
+    }
+    const buffer = Buffer.concat([...parts, this.buffer.subarray(done, this.used)], length)
+    return Object.assign(new PackedBatch(), this, { buffer, used: length, gaps: undefined })
   }
 
   #add(headerSize: number, keySize: number, valueSize: number): void {
     const size = keySize + valueSize
     if (this.userBytes + size > MAX_BATCH_SIZE) throw batchTooLarge()
     this.length += headerSize + size
+    this.used += headerSize + size
     this.count++
     this.userBytes += size
     this.keyBytes += keySize
@@ -82,7 +109,7 @@ export class PackedBatch {
   }
 
   #reserve(size: number): number {
-    const { buffer, length } = this
+    const { buffer, used: length } = this
     if (length + size > buffer.length) {
       if (length + size > 2 * MAX_BATCH_SIZE) throw batchTooLarge()
       this.buffer = Buffer.allocUnsafe(Math.max(length + size, 2 * length, 1024))

@@ -1,6 +1,7 @@
 import type { NativeStore } from '../../addon.js'
 import type { CallOrder } from '../../concurrency/call-order.js'
 import { InFlight } from '../../concurrency/in-flight.js'
+import type { TaskGroup } from '../../concurrency/task-group.js'
 import { yieldIfDue } from '../../concurrency/time-slice.js'
 import { monotonicNow } from '../../timers.js'
 import type { Committer } from '../background/committer.js'
@@ -23,15 +24,16 @@ export interface Applied {
 }
 
 export interface WriterParts {
-  readonly store: Pick<NativeStore, 'write' | 'writeUnlogged' | 'protectSnapshot' | 'sequence'>
+  readonly store: Pick<NativeStore, 'write' | 'writeUnlogged' | 'protectSnapshots' | 'sequence'>
   readonly order: CallOrder
   readonly health: Health
+  readonly tasks: Pick<TaskGroup, 'fail'>
   readonly admission: Pick<Admission, 'admits' | 'makeRoom'>
   readonly account: Pick<SpaceAccount, 'overdraftLimit'>
   readonly memtables: Pick<Memtables, 'add' | 'feedLog' | 'costWith'>
   readonly log: Pick<Log, 'wantsZone' | 'wait'>
   readonly pacer: Pick<Pacer, 'after' | 'release'>
-  readonly snapshots: Pick<Snapshots, 'newest' | 'sequences'>
+  readonly snapshots: Pick<Snapshots, 'sequences'>
   readonly committer: Pick<Committer, 'durableSequence'>
   readonly garbage: { notice(): void }
   readonly metrics: { userBytes: number; spaceWaitMs: number; stallEnded(durationMs: number): void }
@@ -131,13 +133,23 @@ export class Writer {
   /** Returns whether the batch, if it is logged, already survives the death of the process. */
   #insert(batch: PackedBatch, isLogged: boolean): boolean {
     const { store, memtables, snapshots, metrics } = this.#parts
-    if (batch.isRangeDelete) store.protectSnapshot(snapshots.newest)
+    if (batch.isRangeDelete) store.protectSnapshots(snapshots.sequences())
     const memory = isLogged
-      ? store.write(batch.buffer, batch.length)
-      : store.writeUnlogged(batch.buffer, batch.length)
+      ? this.#writeLogged(batch)
+      : store.writeUnlogged(batch.buffer, batch.used, batch.gaps)
     metrics.userBytes += batch.userBytes
     memtables.add(batch, Math.abs(memory), isLogged)
     return memory > 0
+  }
+
+  #writeLogged({ buffer, used, gaps }: PackedBatch): number {
+    try {
+      return this.#parts.store.write(buffer, used, gaps)
+    } catch (error) {
+      // The log has failed on its own thread, and word of that is still on its way.
+      if ((error as { errno?: number }).errno) this.#parts.tasks.fail(error)
+      throw this.#parts.health.refusal ?? error
+    }
   }
 
   #apply(batch: PackedBatch, durability: Durability): Promise<void> | undefined {

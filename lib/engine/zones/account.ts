@@ -117,12 +117,6 @@ export class SpaceAccount {
     return Math.min(this.headroom(unflushed), this.#roomInZones(unflushed), onDisk) / 4
   }
 
-  /** Whether the manifest would need more zones with `more` than with `unflushed`. */
-  growsManifest(unflushed: FlushCost, more: FlushCost): boolean {
-    const zonesWith = ({ manifestBytes }: FlushCost): number => this.#needs(manifestBytes).zones
-    return zonesWith(more) > zonesWith(unflushed)
-  }
-
   /**
    * Whether a compaction may commit `growth` more bytes than it frees. Growth that denser tables would
    * avoid must leave two write buffers spare, and a refusal marks the store as cramped. Other growth,

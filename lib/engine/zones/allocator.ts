@@ -1,4 +1,5 @@
 import type { TaskGroup } from '../../concurrency/task-group.js'
+import type { Geometry } from '../../model/geometry.js'
 import { minBy } from '../../model/min-by.js'
 import type { Extent, NewTable } from '../../model/table.js'
 import { isDead, roomIn, type Zone } from '../../model/zone.js'
@@ -14,11 +15,17 @@ export interface AllocatorParts {
   readonly tasks: TaskGroup
 }
 
-/** Bytes of a table that need a place. */
+/** The stream of value files. Those of placement are from 0 up, and cleaning's generations from -1 down. */
+const VALUE_STREAM = -0.5
+/** With fewer open zones than this, value files share those of tables. */
+const MIN_ZONES_FOR_VALUE_STREAM = 3
+
+/** Bytes of a table or a value file that need a place. */
 export interface WriteRequest {
   readonly tier: Tier
-  readonly table: NewTable
-  /** All of the table, or one extent of it. */
+  /** Undefined for a value file, in which placement has no say. */
+  readonly table: NewTable | undefined
+  /** All of it, or one extent. */
   readonly length: number
   readonly cause: PlacementContext['cause']
   /** If set, it goes to a zone for survivors of this generation, whatever placement would say. */
@@ -51,7 +58,7 @@ export function placeAndWrite(parts: AllocatorParts, request: WriteRequest): Pla
 
 /** Asks the placement policy for a zone, and holds its answer to the device's limits. */
 function chooseZone(parts: AllocatorParts, request: WriteRequest, bytesLeft: number): Zone {
-  const { tier, cause, generation } = request
+  const { tier, table, cause, generation } = request
   const { zones, space } = tier
   const { open } = zones
   // While the manifest lacks empty zones, cleaning must gather tables in those that are open.
@@ -67,9 +74,10 @@ function chooseZone(parts: AllocatorParts, request: WriteRequest, bytesLeft: num
       ? undefined
       : open.find((zone) => isDead(zone) && mayGiveUp(zone))
   const canOpen = hasEmpty && (hasSlot || dead !== undefined)
-  const answer =
-    generation === undefined
-      ? askPlacement(parts, request, open, canOpen)
+  const answer = !table
+    ? placeValues(zones.geometry, open, canOpen)
+    : generation === undefined
+      ? askPlacement(parts, { tier, table, cause }, open, canOpen)
       : (open.find(({ stream }) => stream === -generation) ?? { newStream: -generation })
   if (!('newStream' in answer)) return answer
 
@@ -83,9 +91,17 @@ function chooseZone(parts: AllocatorParts, request: WriteRequest, bytesLeft: num
   return minBy(open, (zone) => -roomIn(zone)) as Zone
 }
 
+/** Values outlive tables, so they get a zone of their own where that costs no other its room. */
+function placeValues(geometry: Geometry, open: readonly Zone[], canOpen: boolean): Placement {
+  const hasStream = maxTableZones(geometry) >= MIN_ZONES_FOR_VALUE_STREAM
+  const own = open.find(({ stream }) => !hasStream || stream === VALUE_STREAM)
+  const newZone = { newStream: hasStream ? VALUE_STREAM : 0 }
+  return own ?? (canOpen ? newZone : (minBy(open, (zone) => -roomIn(zone)) ?? newZone))
+}
+
 function askPlacement(
   parts: AllocatorParts,
-  { tier, table, cause }: WriteRequest,
+  { tier, table, cause }: Pick<WriteRequest, 'tier' | 'cause'> & { table: NewTable },
   allOpen: Zone[],
   canOpen: boolean,
 ): Placement {

@@ -2,7 +2,7 @@
 export interface FlushCost {
   /** With filters, indexes and padding. */
   readonly tableBytes: number
-  /** To the manifest's snapshot: the first and last key of each table, and range deletes. */
+  /** To the manifest's snapshot: a record for each table, with its first and last key. */
   readonly manifestBytes: number
   /** A table is never smaller than its largest entry, whatever the table size. */
   readonly largestEntry: number
@@ -23,7 +23,11 @@ export interface SealedMemtable {
   /** The size of its writes, as they were packed. */
   readonly bytes: number
   readonly cost: FlushCost
+  /** These two may be true without cause, for writes that were replayed. */
   readonly hasRangeDeletes: boolean
+  readonly hasLargeValues: boolean
+  /** Whether its last write cleared every key. The manifest records that, so its flush needs no space. */
+  readonly endsCleared: boolean
   readonly firstSequence: number
   readonly lastSequence: number
   /** Where the log stood when it was sealed. */

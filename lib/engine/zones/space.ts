@@ -15,6 +15,7 @@ const LEAST_FREE_DISK = 64 * KiB
 
 interface Waiter {
   readonly bytes: number
+  readonly emptyZones: number
   readonly rank: number
   resolve(): void
   reject(error: Error): void
@@ -52,9 +53,10 @@ export class Space {
 
   /** As `capacity`, by the zones alone. */
   zoneCapacity(manifest: ManifestNeeds): number {
-    const { usableCount, held, geometry } = this.#zones
+    const { usableCount, held, geometry, ownLogZones, sharedLogZones } = this.#zones
     const forManifest = Math.max(this.#anchorZones + manifest.zones, held.manifest)
-    const others = forManifest + Math.max(this.#logZones, held.log) + CLEANING_ZONES
+    const others =
+      forManifest + Math.max(this.#logZones, ownLogZones) + sharedLogZones + CLEANING_ZONES
     return (usableCount - others) * geometry.zoneCapacity
   }
 
@@ -108,7 +110,7 @@ export class Space {
 
   #emptyBeyond(manifestZones: number): number {
     const { emptyCount, held } = this.#zones
-    const log = Math.max(0, this.#logZones - held.log)
+    const log = Math.max(0, this.#logZones - this.#zones.ownLogZones)
     return emptyCount - log - Math.max(0, this.#anchorZones + manifestZones - held.manifest)
   }
 
@@ -154,18 +156,27 @@ export class Space {
     return this.#waiting.length
   }
 
+  /** Whether this many empty zones are promised to nobody. */
+  hasEmptyZones(count: number): boolean {
+    return count <= 0 || this.#unpromisedZones(this.manifest.zones) - CLEANING_ZONES >= count
+  }
+
   /** With no bytes, it asks only that the manifest has its zones. */
-  tryReserve(bytes: number): boolean {
+  tryReserve(bytes: number, emptyZones = 0): boolean {
+    if (!this.hasEmptyZones(emptyZones)) return false
     if (this.manifestIsShort || (bytes > 0 && bytes > this.available())) return false
     this.#reserved += bytes
     return true
   }
 
-  /** Waits for cleaning or compaction to make room. The lowest rank is served first. */
-  reserve(bytes: number, rank: number): Promise<void> {
-    if (this.tryReserve(bytes)) return Promise.resolve()
+  /**
+   * Waits for cleaning or compaction to make room. The lowest rank is served first. `emptyZones` are
+   * waited for, but not reserved.
+   */
+  reserve(bytes: number, rank: number, emptyZones = 0): Promise<void> {
+    if (this.tryReserve(bytes, emptyZones)) return Promise.resolve()
     return new Promise((resolve, reject) => {
-      this.#waiting.push({ bytes, rank, resolve, reject })
+      this.#waiting.push({ bytes, emptyZones, rank, resolve, reject })
       this.#waiting.sort((a, b) => a.rank - b.rank)
       this.#onWait()
     })
@@ -179,7 +190,7 @@ export class Space {
   /** Serves every waiter whose bytes fit. */
   grant(): void {
     this.#waiting = this.#waiting.filter((waiter) => {
-      if (!this.tryReserve(waiter.bytes)) return true
+      if (!this.tryReserve(waiter.bytes, waiter.emptyZones)) return true
       waiter.resolve()
       return false
     })
@@ -197,6 +208,7 @@ export class Space {
   grantFlush(): boolean {
     const [first] = this.#waiting
     const room = Math.min(this.#availableInZones(false), this.freeDisk) - this.#reserved
+    if (first?.emptyZones) return false
     if (first?.rank !== FLUSH_RANK || first.bytes > room || this.manifestIsShort) return false
     this.#reserved += first.bytes
     this.#waiting.shift()

@@ -17,9 +17,11 @@ export class Tier {
   /** Whether it is being removed: it takes no more tables, and those that it has are moved off. */
   draining = false
   readonly #tasks: TaskGroup
+  readonly #commands: ZoneCommands
 
   constructor(zones: ZoneMap, commands: ZoneCommands, tasks: TaskGroup) {
     this.#tasks = tasks
+    this.#commands = commands
     this.zones = zones
     this.space = new Space(zones, tasks.notify)
     this.writer = new ZoneWriter(zones, commands, maxTableZones(zones.geometry))
@@ -43,6 +45,18 @@ export class Tier {
     return this.#tasks.track(this.writer.reset(id))
   }
 
+  /** Takes a zone that the manifest no longer gives to the log. It is reset unless it has value files. */
+  async takeFromLog(id: number): Promise<void> {
+    const zone = this.zones.get(id)
+    if (isDead(zone)) return this.resetZone(id)
+    // The log's limit on active zones must not be held up by it.
+    if (zone.state === 'open')
+      await this.#tasks.track(this.#commands.finishZone(this.zones.device, id))
+    this.zones.takeFromLog(id)
+    this.#resetIfDead(this.zones.get(id))
+    this.#tasks.notify()
+  }
+
   /**
    * Takes a new survey after a failure, with no command in flight. Resets the zones that hold nothing
    * needed, and finishes open ones beyond the budget.
@@ -60,6 +74,7 @@ export class Tier {
   }
 
   #resetIfDead(zone: Zone): void {
-    if (zone.state === 'full' && isDead(zone) && !this.#tasks.failure) this.resetZone(zone.id)
+    const isUnused = zone.use === 'tables' && zone.state === 'full' && isDead(zone)
+    if (isUnused && !this.#tasks.failure) this.resetZone(zone.id)
   }
 }

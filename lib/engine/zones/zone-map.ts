@@ -1,6 +1,7 @@
 import type { Geometry } from '../../model/geometry.js'
 import type { Extent, Table } from '../../model/table.js'
-import { deadBytesIn, roomIn, type Zone, type ZoneUse } from '../../model/zone.js'
+import { liveBytesIn, type ValueFile } from '../../model/value-file.js'
+import { deadBytesIn, isDead, roomIn, type Zone, type ZoneUse } from '../../model/zone.js'
 import { ReclaimableZones } from './reclaimable-zones.js'
 import { noSpace } from './space-errors.js'
 
@@ -35,6 +36,8 @@ export class ZoneMap {
   liveBytes = 0
   deadBytes = 0
   readonly held: Record<ZoneUse, number> = { tables: 0, log: 0, manifest: 0 }
+  /** How many of the log's zones have value files too, and so will not come back when it leaves them. */
+  sharedLogZones = 0
 
   /** What the zones in use take of an emulator's disk. Finishing a zone early takes none. */
   readonly storedBytes: Record<ZoneUse, number> = { tables: 0, log: 0, manifest: 0 }
@@ -85,6 +88,11 @@ export class ZoneMap {
   /** The bytes of the usable zones, or of the disk under them if that has fewer. */
   get rawCapacity(): number {
     return Math.min(this.usableCount * this.geometry.zoneCapacity, this.diskSize)
+  }
+
+  /** The log's zones that it will get back. */
+  get ownLogZones(): number {
+    return this.held.log - this.sharedLogZones
   }
 
   get totalStoredBytes(): number {
@@ -162,6 +170,37 @@ export class ZoneMap {
     }
   }
 
+  /** Counts bytes that the log has written as pending, for a value file that is about to enter. */
+  claim({ zone, length }: Extent): void {
+    this.#add(zone, 0, length)
+  }
+
+  /** Counts a value file's pending bytes as live or dead. */
+  enterFile(file: ValueFile): void {
+    for (const extent of file.extents)
+      this.#add(extent.zone, liveBytesIn(file, extent), -extent.length)
+  }
+
+  shrinkFile(before: ValueFile, after: ValueFile): void {
+    for (const extent of before.extents) {
+      const change = liveBytesIn(after, extent) - liveBytesIn(before, extent)
+      if (change !== 0) this.#add(extent.zone, change, 0)
+    }
+  }
+
+  /** Counts all of a value file as pending. */
+  leaveFile(file: ValueFile): void {
+    for (const extent of file.extents)
+      this.#add(extent.zone, -liveBytesIn(file, extent), extent.length)
+  }
+
+  /** Makes a zone that the log has left one like any other. It takes no more writes. */
+  takeFromLog(id: number): void {
+    const zone = this.get(id)
+    const state = zone.state === 'unusable' ? zone.state : 'full'
+    this.#put({ ...zone, use: 'tables', state, written: zone.capacity }, roomIn(zone))
+  }
+
   /** Counts pending bytes as dead. */
   release({ zone: id, length }: Extent): Zone {
     const zone = this.get(id)
@@ -187,6 +226,15 @@ export class ZoneMap {
     const zones = Array.from(this.#relabelled, (id) => this.get(id))
     this.#relabelled.clear()
     return zones
+  }
+
+  #add(id: number, live: number, pending: number): void {
+    const zone = this.get(id)
+    this.#put({
+      ...zone,
+      liveBytes: zone.liveBytes + live,
+      pendingBytes: zone.pendingBytes + pending,
+    })
   }
 
   #shift(zone: Zone, toLive: number, tables: readonly Table[]): void {
@@ -218,6 +266,7 @@ export class ZoneMap {
     this.deadBytes += sign * deadBytesIn(zone)
     if (!zone.use) return
     this.held[zone.use] += sign
+    if (zone.use === 'log' && !isDead(zone)) this.sharedLogZones += sign
     this.storedBytes[zone.use] += sign * (zone.written - (this.#skipped.get(zone.id) ?? 0))
   }
 }

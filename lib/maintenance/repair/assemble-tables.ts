@@ -18,7 +18,7 @@ export interface Candidate {
 
 const UNKNOWN = {
   ...{ level: 0, run: 0, born: 0, flushedAt: 0, trimmed: 0, smallest: '', largest: '' },
-  ...{ entries: 0, deletes: 0, expiring: 0, firstExpiry: 0, lastExpiry: 0 },
+  ...{ entries: 0, deletes: 0, expiring: 0, separatedBytes: 0, firstExpiry: 0, lastExpiry: 0 },
   ...{ smallestSequence: 0, largestSequence: 0, purgedSequence: 0 },
 }
 
@@ -28,7 +28,7 @@ export function missingTable(id: number, near: Extent): Table {
 }
 
 /** Stands for missing bytes. It lies past the end of any zone, so reading it fails. */
-function holeNear({ device, zone }: Extent, length: number): Extent {
+export function holeNear({ device, zone }: Extent, length: number): Extent {
   return { device, zone, offset: 2 ** 48, length }
 }
 

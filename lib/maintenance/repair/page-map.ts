@@ -19,6 +19,7 @@ const State = { absent: 0, loose: 1, taken: 2, unreadable: 3 } as const
 export class PageMap {
   readonly headers: { id: number; page: number }[] = []
   readonly footers: (Footer & { page: number })[] = []
+  readonly valueFooters: (Footer & { page: number })[] = []
   readonly count: number
 
   readonly #device: Device
@@ -58,6 +59,25 @@ export class PageMap {
 
   isLoose(page: number): boolean {
     return this.#states[page] === State.loose
+  }
+
+  /** Whether the `count` pages from `first` on exist, and so are in one zone. */
+  has(first: number, count = 1): boolean {
+    if (!this.#states[first]) return false
+    const zone = this.#zoneOf(first)
+    return first + count <= zone.first + zone.pages
+  }
+
+  /** Undefined if nothing is written there. */
+  pageAt({ zone, offset }: Pick<Extent, 'zone' | 'offset'>): number | undefined {
+    const found = this.#zones.find((written) => written.zone === zone)
+    return found && offset < found.pages * PAGE
+      ? found.first + Math.floor(offset / PAGE)
+      : undefined
+  }
+
+  lastPagesOfZones(): number[] {
+    return this.#zones.map(({ first, pages }) => first + pages - 1)
   }
 
   take(pages: Iterable<number>): void {
@@ -110,7 +130,9 @@ export class PageMap {
     const [id, footer] = [parseHeader(bytes), parseFooter(bytes)]
     if (id !== undefined) this.headers.push({ id, page })
     if (footer) this.footers.push({ ...footer, page })
-    if (id !== undefined || footer) this.take([page])
+    const valueFooter = parseFooter(bytes, 'ZLVB')
+    if (valueFooter) this.valueFooters.push({ ...valueFooter, page })
+    if (id !== undefined || footer || valueFooter) this.take([page])
   }
 
   /** One bad sector must not take its neighbours with it. */

@@ -1,5 +1,7 @@
 // Repair goes in steps, each of which ends in a durable manifest and destroys nothing before that:
 // find a manifest, rebuild damaged tables, salvage the log. So it can always be run again.
+
+import type { NativeDevice } from '../../addon.js'
 import { openDevice } from '../../device/open.js'
 import { RangeCompaction } from '../../engine/background/range-compaction.js'
 import { type Manifest, readManifest } from '../../engine/manifest/read.js'
@@ -11,11 +13,13 @@ import { checkGeometry } from '../../engine/zones/budget.js'
 import { codeOf } from '../../errors.js'
 import { MAX_KEY_SIZE } from '../../model/data.js'
 import { ALL_KEYS, type Bounds, type KeyRange, uniteRanges } from '../../model/range.js'
-import { keyAfter, type Table } from '../../model/table.js'
+import { type Key, keyAfter, type Table } from '../../model/table.js'
+import { emptied, type ValueFile } from '../../model/value-file.js'
 import { NO_COMPACTION } from '../../policy/policies.js'
 import { problemsOf } from '../check.js'
 import { OfflineStore } from '../offline-store.js'
 import { mendGeometryFile } from './geometry.js'
+import { recountValues } from './recount-values.js'
 import { replaceManifest } from './replace-manifest.js'
 
 /** What `ZoneLevel.repair()` did, and what it could not save. */
@@ -33,7 +37,7 @@ export interface RepairResult {
    * both lost, it is rebuilt by searching the zones for tables, and deleted keys may come back.
    */
   manifest: 'sound' | 'from its spare copy' | 'from the tables'
-  /** How many damaged tables were replaced with what could still be read of them. */
+  /** How many damaged tables and value files were replaced with what could still be read of them. */
   rebuiltTables: number
 }
 
@@ -55,16 +59,15 @@ export async function repairStore(location: string, given: Settings): Promise<Re
     tables = (await withDevices((devices) => mendTables(devices, settings))) as Mended
   }
   if (tables.isUnordered) source = 'from the tables'
-  const logWasWhole = await withDevices((devices) =>
+  const { whole, lostKeys } = await withDevices((devices) =>
     reopen(devices, settings, source === 'from the tables'),
   ).catch(async (error) => {
     if (codeOf(error) !== 'LEVEL_CORRUPTION') throw error
-    await withDevices((devices) => reopen(devices, settings, true))
-    return false
+    return { ...(await withDevices((devices) => reopen(devices, settings, true))), whole: false }
   })
   return {
-    lost: unite(tables.lost),
-    lostRecentWrites: !logWasWhole,
+    lost: unite([...tables.lost, ...lostKeys.map((key) => ({ smallest: key, largest: key }))]),
+    lostRecentWrites: !whole,
     manifest: source,
     rebuiltTables: tables.count,
   }
@@ -97,19 +100,28 @@ async function mendTables(devices: DeviceSet, settings: Settings): Promise<Mende
   for (const table of manifest.tables.values()) {
     if (problemsOf(table, await native.examine(table)).length > 0) damaged.push(table)
   }
-  if (damaged.length === 0) return { lost: [], count: 0, isUnordered }
+  const damagedFiles: ValueFile[] = []
+  for (const file of manifest.files.values()) {
+    if (file.size === 0) continue
+    // A file that the log wrote has bytes that no value needs, whose loss reading would not show.
+    const isCut = whatIsLeft(file, devices, found).size < file.size
+    if (isCut || (await native.examineValues(file)).problems.length > 0) damagedFiles.push(file)
+  }
+  const count = damaged.length + damagedFiles.length
+  if (count === 0) return { lost: [], count: 0, isUnordered }
   // Its lost last edit may have replaced those tables with others.
   if (manifest.generation.torn) return undefined
 
   const mounted = await mount(
     devices,
-    { ...found, manifest: withWhatIsLeft(damaged, devices, found) },
+    { ...found, manifest: withWhatIsLeft(damaged, damagedFiles, devices, found) },
     settings,
   )
   // A snapshot also leaves out the tables of which nothing is left, which an edit could not name.
   const store = new OfflineStore(mounted, settings, 'snapshot')
   const lost: Mended['lost'] = []
   const put: Table[] = []
+  const putFiles: ValueFile[] = []
   try {
     for (const table of damaged) {
       const { rebuilt, bytes, lost: gaps } = await native.examine(table, store.versions.newId())
@@ -123,40 +135,70 @@ async function mendTables(devices: DeviceSet, settings: Settings): Promise<Mende
         ),
       )
     }
-    await store.zones.sync(put.flatMap(({ extents }) => extents))
-    await store.commit({ put, remove: damaged.map(({ id }) => id) })
+    for (const file of damagedFiles) {
+      const rebuilt = await rebuildValueFile(store, native, file)
+      // Lost values are found by their entries later. A lost range delete may have hidden any key.
+      if (file.holds === 'range deletes' && rebuilt.records < file.records) lost.push(WIDEST_BOUNDS)
+      if (file.holds === 'values' || rebuilt.size > 0) putFiles.push(rebuilt)
+    }
+    await store.zones.sync([...put, ...putFiles].flatMap(({ extents }) => extents))
+    const [remove, removeFiles] = [damaged.map(({ id }) => id), damagedFiles.map(({ id }) => id)]
+    await store.commit({ put, remove, putFiles, removeFiles })
   } finally {
     await store.drained()
   }
-  return { lost, count: damaged.length, isUnordered }
+  return { lost, count, isUnordered }
+}
+
+async function rebuildValueFile(
+  store: OfflineStore,
+  native: NativeDevice,
+  file: ValueFile,
+): Promise<ValueFile> {
+  const { rebuilt, bytes } = await native.examineValues(file, store.versions.newId())
+  if (!rebuilt || !bytes) return emptied(file, store.versions.newId())
+  const { firstSequence, lastSequence } = file
+  const copy = { ...file, ...rebuilt, firstSequence, lastSequence, isFromLog: false }
+  return store.write(copy, (from, length) => bytes.subarray(from, from + length))
+}
+
+function whatIsLeft<T extends Table | ValueFile>(
+  stored: T,
+  devices: DeviceSet,
+  { reports }: FoundStore,
+): T {
+  const extents = stored.extents.flatMap((extent) => {
+    const zones = devices.tiers.find(({ number }) => number === extent.device)?.reports ?? reports
+    const length = Math.min(extent.length, (zones[extent.zone]?.written ?? 0) - extent.offset)
+    return length > 0 ? { ...extent, length } : []
+  })
+  return { ...stored, extents, size: extents.reduce((sum, { length }) => sum + length, 0) }
 }
 
 /** The damaged tables keep what the devices still have of them, so that it is not reset too soon. */
 function withWhatIsLeft(
   damaged: readonly Table[],
+  damagedFiles: readonly ValueFile[],
   devices: DeviceSet,
-  { manifest, reports }: FoundStore,
+  found: FoundStore,
 ): Manifest {
-  const tables = new Map(manifest.tables)
-  for (const table of damaged) {
-    const extents = table.extents.flatMap((extent) => {
-      const zones = devices.tiers.find(({ number }) => number === extent.device)?.reports ?? reports
-      const length = Math.min(extent.length, (zones[extent.zone]?.written ?? 0) - extent.offset)
-      return length > 0 ? { ...extent, length } : []
-    })
-    const size = extents.reduce((sum, { length }) => sum + length, 0)
-    if (size > 0) tables.set(table.id, { ...table, extents, size })
+  const left = <T extends Table | ValueFile>(stored: T): T => whatIsLeft(stored, devices, found)
+  const { manifest } = found
+  const [tables, files] = [new Map(manifest.tables), new Map(manifest.files)]
+  for (const table of damaged.map(left)) {
+    if (table.size > 0) tables.set(table.id, table)
     else tables.delete(table.id)
   }
-  return { ...manifest, tables }
+  for (const file of damagedFiles) files.set(file.id, left(file))
+  return { ...manifest, tables, files }
 }
 
-/** Opens the store and closes it, which moves the log into tables. Resolves to whether that was whole. */
+/** Opens the store and closes it, which moves the log into tables. Resolves to whether that was whole, and to the keys that had lost their values. */
 async function reopen(
   devices: DeviceSet,
   settings: Settings,
   salvageLog: boolean,
-): Promise<boolean> {
+): Promise<{ whole: boolean; lostKeys: Key[] }> {
   const found = (await findStore(devices)) as FoundStore
   const mounted = await mount(devices, found, settings)
   const engine = new WritableEngine(mounted, settings)
@@ -168,13 +210,14 @@ async function reopen(
     if (manifest.origin.condition === 'being repaired') {
       // The tables that were found are in no order. A merge goes by sequence numbers alone.
       await scheduler.compactRange(new RangeCompaction(ALL_KEYS, store.sequence(), () => true))
-      manifest.origin = { ...manifest.origin, condition: 'whole' }
-      await manifest.record()
     }
+    const lostKeys = await recountValues(engine)
+    manifest.origin = { ...manifest.origin, condition: 'whole' }
+    await manifest.record()
+    return { whole, lostKeys }
   } finally {
     await engine.close()
   }
-  return whole
 }
 
 function within(table: Bounds, { lower, upper }: KeyRange): Mended['lost'] {

@@ -1,11 +1,12 @@
 // Finds tables without the manifest, and decides which of them the store needs.
-import { addon, LATEST, type NativeDevice, type NativeStore } from '../../addon.js'
+import { addon, LATEST, type NativeDevice, type NativeStore, packChange } from '../../addon.js'
 import type { Device } from '../../device/device.js'
 import { ANCHOR_ZONES } from '../../engine/zones/budget.js'
 import { bySmallest, type Extent, keyAfter, type Table } from '../../model/table.js'
 import { MiB } from '../../model/units.js'
 import { assembleTables, type Candidate, missingTable } from './assemble-tables.js'
 import { PageMap } from './page-map.js'
+import { type FoundValueFile, searchValueFiles } from './search-value-files.js'
 import { versionsIn } from './table-layout.js'
 
 const CACHE_SIZE = 64 * MiB
@@ -16,13 +17,17 @@ const MAX_SAMPLES = 1024
  * that are still whole are found too. A table that is needed but not whole comes back damaged, so
  * that repair goes on to rebuild it and to name the keys that it lacks.
  */
-export async function searchTables(devices: readonly Device[]): Promise<Table[]> {
+export async function searchTables(
+  devices: readonly Device[],
+): Promise<{ tables: Table[]; valueFiles: FoundValueFile[] }> {
+  const valueFiles: FoundValueFile[] = []
   const { native } = devices[0] as Device
   const candidates: Candidate[] = []
   /** Bytes that may hold live entries, and that no table can name. */
   const unknown: Extent[] = []
   for (const [number, device] of devices.entries()) {
     const map = await PageMap.scan(device, number)
+    for (const found of await searchValueFiles(map, native)) valueFiles.push(found)
     for (const candidate of await assembleTables(map, native)) candidates.push(candidate)
     const unreadable = map.extentsOf(map.unreadablePages())
     unknown.push(...unreadable.filter(({ zone }) => zone >= ANCHOR_ZONES).slice(0, 1))
@@ -42,16 +47,17 @@ export async function searchTables(devices: readonly Device[]): Promise<Table[]>
     if (isKept) unknown.push(table.extents[0] as Extent)
     else tables.set(table.id, table)
   }
-  const unusedId = candidates.reduce((most, { table }) => Math.max(most, table.id), 0) + 1
+  const ids = [...candidates.map(({ table }) => table.id), ...valueFiles.map(({ file }) => file.id)]
+  const unusedId = ids.reduce((most, id) => Math.max(most, id), 0) + 1
   if (unknown[0]) tables.set(unusedId, missingTable(unusedId, unknown[0]))
-  return intoRuns([...tables.values()])
+  return { tables: intoRuns([...tables.values()]), valueFiles }
 }
 
 function storeOf(native: NativeDevice, tables: readonly Table[]): NativeStore {
-  const runs = new Map<number, number[]>(tables.map(({ run }) => [run, []]))
-  for (const { id, run } of tables) runs.get(run)?.push(id)
+  const runs = new Map<number, Table[]>(tables.map(({ run }) => [run, []]))
+  for (const table of tables) runs.get(table.run)?.push(table)
   const store = new addon.Store(native, CACHE_SIZE, LATEST)
-  store.install({ tables, removed: [], runs: [...runs.values()], flushedMemtables: 0 })
+  store.install(packChange({ tables, runs: [...runs.values()] }))
   return store
 }
 

@@ -22,10 +22,10 @@ export function parseHeader(page: Buffer): number | undefined {
   return isSound ? page.readUIntLE(8, 6) : undefined
 }
 
-/** The footer that ends `page`, if one seems to. Its checksum is not verified. */
-export function parseFooter(page: Buffer): Footer | undefined {
+/** The footer that ends `page`, if one seems to: a table's, or with 'ZLVB' a value file's. Its checksum is not verified. */
+export function parseFooter(page: Buffer, magic: 'ZLTB' | 'ZLVB' = 'ZLTB'): Footer | undefined {
   const at = page.length - FOOTER_SIZE
-  if (page.toString('latin1', at + 24, at + 28) !== 'ZLTB') return undefined
+  if (page.toString('latin1', at + 24, at + 28) !== magic) return undefined
   const size = page.readUIntLE(at + 8, 6)
   const dataSize = page.readUIntLE(at + 16, 6)
   if (dataSize + FOOTER_SIZE > size || size >= MAX_TABLE_SIZE || size % page.length !== 0)

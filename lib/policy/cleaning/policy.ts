@@ -27,6 +27,11 @@ export interface CleaningPolicy extends CleaningThresholds {
    */
   pickVictim(context: CleaningContext): Zone | undefined
   /**
+   * As `pickVictim`, among zones that hold separated values and no tables. It is asked in place of
+   * that when the emptiest zone is such a one. Default: the zone with the least live data.
+   */
+  pickValueVictim?(context: CleaningContext): Zone | undefined
+  /**
    * The victim's tables to compact rather than copy. It is asked only while there is room for a
    * compaction. Default: all are copied.
    */

@@ -16,8 +16,12 @@ export interface CompactionContext extends Sizes {
    * started, and the policy is asked again later.
    */
   readonly busy: ReadonlySet<number>
-  /** How many bytes of tables the device can hold. */
+  /** How many bytes of tables the device can hold, beside the separated values that it has. */
   readonly capacity: number
+  /** About how many bytes of the device the separated values take that the tree refers to. */
+  readonly separatedBytes: number
+  /** Whether the store grows on a disk that others share, so that its spare room is not free. */
+  readonly sharesDisk: boolean
 }
 
 /** A compaction policy's answer: tables to merge, and the level for the result. */

@@ -22,13 +22,26 @@ import { pickSeekOrDeleteCompaction } from './push-down.js'
 
 /** Levels above this one are tiered. */
 const FIRST_LEVELED = 3
-const RUNS_PER_TIER = 4
 /**
  * The least ratio of a leveled level's size to that of the one above. A step rewrites only about
  * half this many bytes for each that it moves down, since data at the cursor is twice as dense as
  * the level's mean.
  */
 const GROWTH = 5
+/**
+ * Old versions take room, and keeping them longer saves rewriting. So the more room a device has for
+ * each byte of the last level, the more runs a tier gathers, and the larger the level above the last.
+ */
+const SHAPES = [
+  { room: 1.5, runsPerTier: 8, lastGrowth: 1.5 },
+  { room: 0.7, runsPerTier: 6, lastGrowth: GROWTH },
+  { room: -Infinity, runsPerTier: 4, lastGrowth: GROWTH },
+] as const
+/**
+ * For a store of mostly separated values on a shared disk. They are found dead only by compaction, which
+ * costs little beside them.
+ */
+const EAGER = { runsPerTier: 4, lastGrowth: 12 } as const
 /** The input of one step of a sweep, in tables. */
 const STEP_TABLES = 16
 
@@ -59,6 +72,22 @@ export const sweep: CompactionPolicy = {
   },
 }
 
+function shapeOf({
+  tree,
+  capacity,
+  sharesDisk,
+  separatedBytes,
+  writeBufferSize,
+}: CompactionContext): { runsPerTier: number; lastGrowth: number } {
+  const last = (tree.levels[LAST_LEVEL] as Level).bytes
+  if (sharesDisk && separatedBytes > 16 * last) return EAGER
+  const room =
+    sharesDisk || separatedBytes > last
+      ? 0
+      : (capacity - last) / Math.max(last, 8 * writeBufferSize)
+  return SHAPES.find((shape) => room >= shape.room) ?? SHAPES[2]
+}
+
 function scoresOf(targets: number[], context: CompactionContext): number[] {
   return context.tree.levels.map((level, index) => scoreOf(level, index, targets, context))
 }
@@ -67,8 +96,11 @@ function scoresOf(targets: number[], context: CompactionContext): number[] {
  * A tiered level's score for `debt`. Runs that are being merged count half: they all leave at once,
  * and a sudden fall in the debt would make the write rate jump.
  */
-function tierBacklog({ runs }: Level, { busy }: CompactionContext): number {
-  return runs.reduce((sum, { id }) => sum + (busy.has(id) ? 0.5 : 1), 0) / RUNS_PER_TIER
+function tierBacklog({ runs }: Level, context: CompactionContext): number {
+  const { busy } = context
+  return (
+    runs.reduce((sum, { id }) => sum + (busy.has(id) ? 0.5 : 1), 0) / shapeOf(context).runsPerTier
+  )
 }
 
 /**
@@ -76,10 +108,12 @@ function tierBacklog({ runs }: Level, { busy }: CompactionContext): number {
  * are slowed when data in excess of the levels' targets starts to fill the spare room. It stays
  * below 1, and so never stops them.
  */
-function crowding(targets: number[], { tree, capacity }: CompactionContext): number {
+function crowding(targets: number[], context: CompactionContext): number {
+  const { tree, capacity } = context
   let excess = 0
   for (const [index, { runs, bytes }] of tree.levels.entries()) {
-    const due = index < FIRST_LEVELED ? (bytes * RUNS_PER_TIER) / runs.length : targets[index]
+    const due =
+      index < FIRST_LEVELED ? (bytes * shapeOf(context).runsPerTier) / runs.length : targets[index]
     if (runs.length > 0) excess += Math.max(0, bytes - (due as number))
   }
   const spare = Math.max(capacity - treeBytes(tree) + excess, capacity / 20)
@@ -87,14 +121,22 @@ function crowding(targets: number[], { tree, capacity }: CompactionContext): num
 }
 
 /** The size of each leveled level, from the last one up; 0 for those that are not needed yet. */
-function levelTargets({ tree, capacity, writeBufferSize }: CompactionContext): number[] {
+function levelTargets(context: CompactionContext): number[] {
+  const { tree, capacity, writeBufferSize } = context
+  const { runsPerTier, lastGrowth } = shapeOf(context)
   const last = (tree.levels[LAST_LEVEL] as Level).bytes
-  const lastTier = writeBufferSize * RUNS_PER_TIER ** FIRST_LEVELED
+  const lastTier = writeBufferSize * runsPerTier ** FIRST_LEVELED
   const growth = Math.max(GROWTH, (last / lastTier) ** (1 / (LAST_LEVEL - FIRST_LEVELED + 1)))
   const targets = tree.levels.map(() => 0)
   targets[LAST_LEVEL] = last
   // What is above the last level is mostly duplicates, for which a full device has little room.
-  let target = Math.max(0, Math.min(last / growth, (capacity - last) / 2))
+  let target = Math.max(
+    0,
+    Math.min(
+      last / (growth > GROWTH ? Math.max(growth, lastGrowth) : lastGrowth),
+      (capacity - last) / 2,
+    ),
+  )
   for (let level = LAST_LEVEL - 1; level >= FIRST_LEVELED; level--, target /= growth) {
     if (level === LAST_LEVEL - 1 || target >= lastTier) targets[level] = target
   }
@@ -109,12 +151,12 @@ function scoreOf(
   context: CompactionContext,
 ): number {
   if (level.runs.length === 0) return 0
-  if (index < FIRST_LEVELED) return level.runs.length / RUNS_PER_TIER
+  if (index < FIRST_LEVELED) return level.runs.length / shapeOf(context).runsPerTier
   const oneRun = level.runs.length > 1 ? 1 : 0
   if (index === LAST_LEVEL) return oneRun
   const target = targets[index] as number
   // A small level is overshot by every merge into it, which is no cause for alarm.
-  const slack = Math.max(target, RUNS_PER_TIER ** 2 * context.writeBufferSize)
+  const slack = Math.max(target, shapeOf(context).runsPerTier ** 2 * context.writeBufferSize)
   return Math.max(oneRun, 1 + (level.bytes - target) / slack)
 }
 
@@ -140,7 +182,8 @@ function mergeTier(
   // The newest run may still be growing.
   const all = (context.tree.levels[index] as Level).runs
   const runs = all.slice(all.findLastIndex((run) => context.busy.has(run.id)) + 1)
-  if (runs.length < RUNS_PER_TIER) return undefined
+  const { runsPerTier, lastGrowth } = shapeOf(context)
+  if (runs.length < runsPerTier) return undefined
   const tables = tablesOf(runs)
   const bytes = bytesOf(tables)
 
@@ -151,14 +194,15 @@ function mergeTier(
   }
   const base = nextLeveled(FIRST_LEVELED, targets)
   const outputLevel = bytes >= (targets[LAST_LEVEL - 1] as number) ? LAST_LEVEL : base
-  if (index + 1 < FIRST_LEVELED && (targets[outputLevel] as number) > GROWTH * bytes) {
+  const isTooSmall = (targets[outputLevel] as number) > Math.max(GROWTH, lastGrowth) * bytes
+  if (index + 1 < FIRST_LEVELED && isTooSmall) {
     return { tables, outputLevel: index + 1, newRun: true }
   }
   if (areFree(index + 1, outputLevel, context)) {
     return { tables, outputLevel, cuts: [cursorOf(outputLevel, context)] }
   }
   // Flushes must not wait behind a deep compaction.
-  return index === 0 && runs.length >= 1.5 * RUNS_PER_TIER
+  return index === 0 && runs.length >= 1.5 * runsPerTier
     ? { tables, outputLevel: 1, newRun: true }
     : undefined
 }

@@ -4,11 +4,14 @@ import type { History } from '../../model/history.js'
 import type { NewTable, Table } from '../../model/table.js'
 import { LAST_LEVEL } from '../../model/tree.js'
 
+/** A table, or a value file, which counts as lying below the last level. */
+export type Movable = Pick<Table, 'id' | 'size' | 'level' | 'extents'>
+
 export interface TierState {
   /** Bytes of tables that the tier can hold; 0 if it is being emptied for removal. */
   readonly capacity: number
   readonly liveBytes: number
-  tables(): Table[]
+  tables(): Movable[]
 }
 
 export interface TieringContext {
@@ -21,7 +24,7 @@ export interface TieringContext {
 
 export interface Move {
   /** All on one tier. */
-  readonly tables: readonly Table[]
+  readonly tables: readonly Movable[]
   readonly to: number
 }
 
@@ -87,7 +90,7 @@ function promote(to: number, { tiers, history }: TieringContext): Move | undefin
   return tables.length > 0 ? { tables, to } : undefined
 }
 
-function heatOf({ use }: History): (table: Table) => number {
+function heatOf({ use }: History): (table: Movable) => number {
   return ({ id, size }) => (use.get(id)?.reads ?? 0) / size
 }
 
@@ -96,8 +99,8 @@ function roomIn({ capacity, liveBytes }: TierState, share: number): number {
 }
 
 /** The first tables that fit in `room`, until they make up `enough`. */
-function takeWithin(tables: readonly Table[], room: number, enough = Infinity): Table[] {
-  const taken: Table[] = []
+function takeWithin(tables: readonly Movable[], room: number, enough = Infinity): Movable[] {
+  const taken: Movable[] = []
   let bytes = 0
   for (const table of tables.slice(0, TABLES_PER_MOVE)) {
     if (bytes >= enough || bytes + table.size > room) break

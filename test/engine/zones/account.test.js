@@ -13,9 +13,14 @@ test('128 zones of 4 MiB fill to 80%, and empty again, three times', async () =>
   for (const bytes of shares) expect(bytes / (512 * MiB)).toBeGreaterThanOrEqual(0.8)
 })
 
-test.each([6, 14])(
-  'with %i active zones, overwrites never fail while the live data fits',
-  async (maxActiveZones) => {
+test.each([
+  [6, false],
+  [14, false],
+  [6, {}],
+  [14, {}],
+])(
+  'with %i active zones and separation %j, overwrites never fail while the live data fits',
+  async (maxActiveZones, valueSeparation) => {
     const emulator = {
       zones: 64,
       zoneSize: 256 * KiB,
@@ -25,6 +30,7 @@ test.each([6, 14])(
     const db = await openStore({
       ...SMALL_STORE,
       keyEncoding: 'utf8',
+      valueSeparation,
       emulator,
       maxFileSize: 64 * KiB,
       writeBufferSize: 128 * KiB,
@@ -40,8 +46,11 @@ test.each([6, 14])(
     const { bytes, zones, space } = db.stats()
     expect(zones.resets).toBeGreaterThan(200)
     expect(zones.finishedBytes).toBeLessThan(bytes.device / 50)
-    const inTables = db.zones().filter(({ holds }) => holds === 'tables')
-    expect(space.live).toBe(inTables.reduce((sum, { live }) => sum + live, 0))
+    const liveIn = (...uses) =>
+      db.zones().reduce((sum, { holds, live }) => sum + (uses.includes(holds) ? live : 0), 0)
+    // Values may lie in the log's zones too.
+    expect(space.live).toBeGreaterThanOrEqual(liveIn('tables', 'values'))
+    expect(space.live).toBeLessThanOrEqual(liveIn('tables', 'values', valueSeparation && 'log'))
     await db.close()
     expect(await problemsIn(db.location)).toEqual([])
   },

@@ -71,7 +71,9 @@ test('repair finds the tables when every trace of the manifest is gone, and can 
   const location = newLocation()
   const expected = await makeStore(location, SEED)
   const db = await openStore({ ...OPTIONS, readOnly: true }, location)
-  const zones = db.zones().filter(({ id, holds }) => id < 2 || holds !== 'tables')
+  const zones = db
+    .zones()
+    .filter(({ id, holds }) => id < 2 || !['tables', 'values'].includes(holds))
   await db.close()
   for (const { id } of zones)
     rmSync(join(location, `zone-${String(id).padStart(6, '0')}`), { force: true })
@@ -103,7 +105,7 @@ test('a repair that is interrupted at any call can be run again', async () => {
   const db = await openStore({ ...OPTIONS, readOnly: true }, original)
   const { id } = db
     .zones()
-    .find(({ holds, live, capacity }) => holds === 'tables' && live === capacity)
+    .find(({ holds, live, capacity }) => holds === 'values' && live > capacity / 2)
   await db.close()
   flipBit(join(original, `zone-${String(id).padStart(6, '0')}`), 5000)
   for (const anchor of ['zone-000000', 'zone-000001'])

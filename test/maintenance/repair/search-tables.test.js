@@ -21,6 +21,7 @@ async function buildTables(lists, options) {
   const db = await openStore({
     emulator: { zones: 32, zoneSize: 16 * MiB },
     compaction: { name: 'tiered', runs: 16 },
+    valueSeparation: false,
     valueEncoding: 'buffer',
     ...options,
   })
@@ -176,23 +177,31 @@ test('of two tables with one id the newer is kept, and the keys of the other are
   expect(lists[0].filter(([key]) => !isNamed(key))).toEqual([])
 })
 
-test('a store that has been cleaned many times loses nothing with its manifest', async () => {
-  const random = new Random(SEED)
-  const emulator = { zones: 48, zoneSize: ZONE_SIZE }
-  const db = await openStore({ emulator, maxFileSize: ZONE_SIZE, valueEncoding: 'buffer' })
-  const written = []
-  for (let round = 0; round < 90; round++) {
-    const first = round < 25 ? 80 * round : random.below(1900)
-    const entries = entriesFrom(first, 80, () => random.bytes(900))
-    await db.batch(entries.map(([key, value]) => ({ type: 'put', key, value })))
-    written.push(...entries)
-    if (round % 4 === 3) await db.clean()
-  }
-  await db.close()
-  for (const path of zoneFiles(db.location))
-    if (/^ZONE(LEVL|SPAR)/.test(readFileSync(path, 'latin1'))) rmSync(path)
+test.each([false, {}])(
+  'a store with separation %j that has been cleaned many times loses nothing with its manifest',
+  async (valueSeparation) => {
+    const random = new Random(SEED)
+    const emulator = { zones: 48, zoneSize: ZONE_SIZE }
+    const db = await openStore({
+      emulator,
+      maxFileSize: ZONE_SIZE,
+      valueSeparation,
+      valueEncoding: 'buffer',
+    })
+    const written = []
+    for (let round = 0; round < 90; round++) {
+      const first = round < 25 ? 80 * round : random.below(1900)
+      const entries = entriesFrom(first, 80, () => random.bytes(900))
+      await db.batch(entries.map(([key, value]) => ({ type: 'put', key, value })))
+      written.push(...entries)
+      if (round % 30 === 3 || (!valueSeparation && round % 4 === 3)) await db.clean()
+    }
+    await db.close()
+    for (const path of zoneFiles(db.location))
+      if (/^ZONE(LEVL|SPR2)/.test(readFileSync(path, 'latin1'))) rmSync(path)
 
-  const { lost, wrongKeys } = await repairAndRead(db.location)
-  expect(wrongKeys(written)).toEqual([])
-  expect(lost.length).toBe(0)
-})
+    const { lost, wrongKeys } = await repairAndRead(db.location)
+    expect(wrongKeys(written)).toEqual([])
+    expect(lost.length).toBe(0)
+  },
+)

@@ -10,6 +10,8 @@ namespace {
 // one has no atomics, and is given each key once.
 class SkipList {
  public:
+  // It copies an operation only once it has a node for it.
+  static Bytes Keep(std::span<const Bytes> parts) { return parts.front(); }
   void Apply(Bytes operation, Sequence sequence) {
     size_t height = 1;
     while (height < kMaxHeight && random_() % 4 == 0) ++height;
@@ -86,7 +88,9 @@ void BenchMemtable() {
   std::optional<SkipList> list;
   const auto fill = [&](auto& memtable) {
     memtable.emplace();
-    for (size_t i = 0; i < batches.size(); ++i) memtable->Apply(batches[i].view(), i + 1);
+    for (size_t i = 0; i < batches.size(); ++i) {
+      memtable->Apply(memtable->Keep(std::array{batches[i].view()}), i + 1);
+    }
     return batches.size();
   };
   const auto find_all = [&](auto find) {

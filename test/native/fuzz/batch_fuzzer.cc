@@ -21,7 +21,7 @@ void Fuzz(ByteReader input) {
   Expect(writes.size() == count && repacked.view() == batch, "the operations make up the batch");
 
   Memtable memtable;
-  memtable.Apply(batch, 1);
+  memtable.Apply(memtable.Keep({&batch, 1}), 1);
   const auto iterator = memtable.NewVersionIterator();
   iterator->Rewind();
   for (const Row& row : Sorted(writes)) {

@@ -26,24 +26,34 @@ std::string SealRecords(std::string stream) {
 
 // The input is a stream of records, then orders that cut it into frames with any gaps or overlaps.
 void Fuzz(ByteReader input) {
-  if (const auto frame = ParseFrame(kLog, input.rest(), kBlockSize)) Touch(frame->payload);
+  Buffer scratch;
+  if (const auto frame = ParseFrame(kLog, input.rest(), kBlockSize, scratch)) Touch(frame->payload);
   const std::string stream = SealRecords(std::string(input.Take(input.Fixed<uint8_t>())));
 
   MemoryDevice device(1 << 20, kBlockSize);
   Attempt([&] {
     for (ZoneId zone = 0; !input.empty();) {
       const auto flags = input.Fixed<uint8_t>();
-      FrameHeader header{.position = input.Varint(), .durable_position = input.Varint()};
-      const Bytes payload = Bytes(stream).substr(std::min<uint64_t>(header.position, stream.size()),
-                                                 input.Fixed<uint8_t>());
-      header.payload_size = payload.size();
-      std::string frame(RoundUp(sizeof header + payload.size(), kBlockSize), '\0');
-      PutBytes(&frame[sizeof header], payload);
-      SealFrame(kLog, header, frame);
+      FrameOrder order{.log = kLog,
+                       .position = input.Varint(),
+                       .durable_position = input.Varint(),
+                       .stream = {},
+                       .block_size = kBlockSize,
+                       .values = {}};
+      order.stream = Bytes(stream).substr(std::min<uint64_t>(order.position, stream.size()),
+                                          input.Fixed<uint8_t>());
+      order.needed = (flags & 8) != 0 ? order.stream.size() : 0;
+      const ValueSpan value{order.position + flags / 16, order.position + order.stream.size()};
+      order.values = {&value, value.start < value.end ? 1U : 0U};
+      order.codec = Codec::kLz4;
+      PageBuffer built;
+      BuildFrame(order, built);
+      std::string frame(built.view());
       if ((flags & 1) != 0) {
-        // A size that lies, under a checksum that holds.
+        // Sizes that lie, under a checksum that holds.
         Put(&frame[offsetof(FrameHeader, payload_size)], input.Varint());
-        Put(frame.data(), Crc32c(Bytes(frame).substr(sizeof(uint32_t)), PlaceSeed(kLog, 0)));
+        const Bytes header = Bytes(frame).substr(0, sizeof(FrameHeader));
+        Put(frame.data(), Crc32c(header.substr(sizeof(uint32_t)), PlaceSeed(kLog, 0)));
       }
       if ((flags & 2) != 0) frame.resize(kBlockSize);
       if ((flags & 4) != 0) ++zone;

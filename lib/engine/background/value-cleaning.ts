@@ -1,0 +1,220 @@
+// Cleaning for value files. Unlike a table, a value file dies record by record, so it is rewritten
+// without its dead ones, and small neighbours become one file.
+import { byFirstSequence } from '../../model/range.js'
+import { valueFileSize } from '../../model/sizes.js'
+import type { Extent } from '../../model/table.js'
+import {
+  emptied,
+  liveBytesIn,
+  liveBytesOf,
+  mayHoldGarbage,
+  type ValueFile,
+  withReferences,
+} from '../../model/value-file.js'
+import type { VersionEdit } from '../manifest/version-set.js'
+import { placeAndWrite } from '../zones/allocator.js'
+import type { Tier } from '../zones/tier.js'
+import type { MergeOrder } from './backend.js'
+import type { CopyParts } from './copy-parts.js'
+import { writeValueFile } from './write-value-file.js'
+
+/** A neighbour in another zone is taken along if it has less than this share of a file's size. */
+const TINY_SHARE = 1 / 16
+/** The live values may compress less well than the dead ones did. */
+const ESTIMATE_MARGIN = 1.125
+
+/**
+ * Owns the copies that one cleaning makes of value files, until `edit` puts them in the place of the
+ * originals. The caller keeps the originals pinned, and no other job copies from this device meanwhile.
+ */
+export class ValueCleaning {
+  bytesWritten = 0
+  /** All that it has written. */
+  readonly written: Extent[] = []
+  /** The files that it will read. */
+  readonly inputs: ValueFile[] = []
+
+  readonly #parts: CopyParts
+  readonly #tier: Tier
+  readonly #zone: number | undefined
+  /** Each is rewritten as one file. */
+  readonly #groups: ValueFile[][] = []
+  /** These have their extents in the zone copied as they are. */
+  readonly #copied: ValueFile[] = []
+  readonly #outputs: { inputs: ValueFile[]; file: ValueFile | undefined }[] = []
+  readonly #copies = new Map<Extent, Extent[]>()
+  /** Their garbage cannot be won back for now, and so is to count as live. */
+  readonly #stuck = new Set<number>()
+
+  /** Plans to empty `zone` of `files`, which ascend, or with no zone to rewrite them all. */
+  constructor(parts: CopyParts, tier: Tier, files: readonly ValueFile[], zone?: number) {
+    this.#parts = parts
+    this.#tier = tier
+    this.#zone = zone
+    const { fileSet } = parts.versions
+    const maxSize = valueFileSize(parts.sizes)
+    // What lies outside the zone is rewritten only with the room that the zone's own bytes leave.
+    let room =
+      tier.space.available(true) - (zone === undefined ? 0 : tier.zones.get(zone).liveBytes)
+    const affords = (file: ValueFile): boolean => {
+      const outside = liveBytesOf(file) - this.#liveInZone(file)
+      if (outside > 0 && ESTIMATE_MARGIN * outside > room) return false
+      room -= ESTIMATE_MARGIN * outside
+      return true
+    }
+    const rewritten = new Set<ValueFile>()
+    for (const file of files) {
+      if (zone === undefined || (this.#gainsByRewriting(file, maxSize) && affords(file)))
+        rewritten.add(file)
+      else this.#copied.push(file)
+    }
+    for (const file of zone === undefined ? [] : [...rewritten]) {
+      for (const other of fileSet.neighboursOf(file)) {
+        if (!other || rewritten.has(other) || files.includes(other)) continue
+        const isTiny =
+          other.extents[0]?.device === tier.zones.device &&
+          liveBytesOf(other) <= TINY_SHARE * maxSize
+        if (isTiny && affords(other)) rewritten.add(other)
+      }
+    }
+
+    let [size, recordBytes] = [0, 0]
+    for (const file of [...rewritten].sort(byFirstSequence)) {
+      const group = this.#groups.at(-1)
+      size += file.liveSize
+      recordBytes += Math.min(file.recordBytes, file.referencedBytes)
+      const fits = size <= maxSize && recordBytes <= 16 * maxSize
+      if (group && fits && fileSet.neighboursOf(file)[0] === group.at(-1)) group.push(file)
+      else {
+        this.#groups.push([file])
+        ;[size, recordBytes] = [file.liveSize, Math.min(file.recordBytes, file.referencedBytes)]
+      }
+    }
+    this.inputs.push(...rewritten, ...this.#copied)
+  }
+
+  async run(): Promise<void> {
+    for (const group of this.#groups) {
+      if (await this.#rewrite(group)) continue
+      this.#copied.push(...group)
+    }
+    for (const file of this.#copied) await this.#copy(file)
+  }
+
+  /** For the files as they are now, which compactions may have shrunk or dropped meanwhile. */
+  edit(): Required<Pick<VersionEdit, 'putFiles' | 'removeFiles'>> {
+    const { fileSet } = this.#parts.versions
+    const putFiles: ValueFile[] = []
+    const removeFiles: number[] = []
+    for (const { inputs, file } of this.#outputs) {
+      const left = inputs.flatMap(({ id }) => fileSet.get(id) ?? [])
+      const [first, last] = [inputs[0] as ValueFile, inputs.at(-1) as ValueFile]
+      if (left.length === 0) continue
+      const range = { firstSequence: first.firstSequence, lastSequence: last.lastSequence }
+      const referencedBytes = left.reduce((sum, input) => sum + input.referencedBytes, 0)
+      putFiles.push(
+        withReferences(
+          { ...(file ?? emptied(first, this.#parts.versions.newId())), ...range },
+          referencedBytes,
+        ),
+      )
+      removeFiles.push(...left.map(({ id }) => id))
+    }
+    for (const { id } of this.#copied) {
+      const file = fileSet.get(id)
+      if (!file) continue
+      const extents = file.extents.flatMap((extent) => this.#copies.get(extent) ?? extent)
+      putFiles.push({ ...file, extents, liveSize: this.#stuck.has(id) ? file.size : file.liveSize })
+    }
+    return { putFiles, removeFiles }
+  }
+
+  #inZone({ extents }: ValueFile): Extent[] {
+    return extents.filter(({ zone }) => zone === this.#zone)
+  }
+
+  #liveInZone(file: ValueFile): number {
+    return this.#inZone(file).reduce((sum, extent) => sum + liveBytesIn(file, extent), 0)
+  }
+
+  /**
+   * Rewriting a file that lies partly elsewhere leaves dead bytes there. Unless it also drops some, one
+   * cleaning would call for the next without end.
+   */
+  #gainsByRewriting(file: ValueFile, maxSize: number): boolean {
+    if (file.holds === 'range deletes' || (file.records === 1 && file.liveSize > maxSize))
+      return false
+    const inZone = this.#inZone(file)
+    if (inZone.length === file.extents.length) return true
+    const hasOnlyIndex = file.isFromLog && inZone.length === 1 && inZone[0] === file.extents.at(-1)
+    return mayHoldGarbage(file) && !hasOnlyIndex
+  }
+
+  /** Resolves to false if the result does not fit. */
+  async #rewrite(inputs: ValueFile[]): Promise<boolean> {
+    const { backend, versions, zones, tasks } = this.#parts
+    const size = inputs.reduce((sum, file) => sum + file.size, 0)
+    // A change of codec can make the live values larger than the files that they were in.
+    for (const dense of zones.account.isCramped ? [true] : [false, true]) {
+      tasks.throwIfFailed()
+      // A lookup in an unordered tree may miss the newest entry, so every value is kept.
+      const horizon = this.#parts.isUnordered?.() ? 0 : versions.flushedSequence
+      const merge = backend.startMerge(rewriteOrder(horizon, dense))
+      try {
+        const firstSequences = inputs.map((file) => file.firstSequence)
+        const contents = await merge.rewriteValues(versions.newId(), firstSequences)
+        if (contents && contents.size > size && !dense) continue
+        if (contents && contents.size > this.#tier.space.available(true)) return false
+        const file =
+          contents &&
+          (await writeValueFile(
+            this.#parts,
+            { merge, tier: this.#tier, cause: 'cleaning' },
+            contents,
+          ))
+        this.#outputs.push({ inputs, file })
+        this.#count(file?.extents ?? [])
+        break
+      } finally {
+        merge.close()
+      }
+    }
+    return true
+  }
+
+  async #copy(file: ValueFile): Promise<void> {
+    const tier = this.#tier
+    const inZone = this.#inZone(file)
+    // A copy of its garbage would make the new zone a victim in turn.
+    if (inZone.some((extent) => liveBytesIn(file, extent) < extent.length)) this.#stuck.add(file.id)
+    for (const extent of inZone) {
+      if (extent.length > tier.space.available(true)) return void this.#stuck.add(file.id)
+      const { extents, written } = placeAndWrite(this.#parts, {
+        tier,
+        table: undefined,
+        length: extent.length,
+        cause: 'cleaning',
+        write: (from, to) =>
+          this.#parts.backend.copy(
+            { ...extent, offset: extent.offset + from, length: to.length },
+            to,
+          ),
+      })
+      await written
+      this.#copies.set(extent, extents)
+      this.#count(extents)
+    }
+  }
+
+  #count(extents: readonly Extent[]): void {
+    this.written.push(...extents)
+    this.bytesWritten += extents.reduce((sum, { length }) => sum + length, 0)
+  }
+}
+
+function rewriteOrder(durableSequence: number, dense: boolean): MergeOrder {
+  return {
+    ...{ memtables: 0, runs: [], minValueSize: Infinity, until: undefined, cuts: [] },
+    ...{ baseSequence: 0, bottom: false, tableSize: 0, depth: 'deep', dense, durableSequence },
+  }
+}

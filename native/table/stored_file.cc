@@ -1,0 +1,148 @@
+#include "table/stored_file.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "base/crc32c.h"
+#include "base/error.h"
+#include "cache/flash_cache.h"
+#include "device/device_set.h"
+
+namespace zone_level {
+namespace {
+
+constexpr unsigned kCheapMissesPerInsert = 7;
+constexpr size_t kMaxSampledSize = size_t{16} << 10;
+constexpr size_t kMaxPassedOverSize = size_t{128} << 10;
+
+// Into memory that is still in the processor's cache. Lookups end on the thread that began them.
+SharedBlock ExpandInPassing(const StoredBlock& stored) {
+  thread_local SharedBlock spare;
+  if (spare.data.use_count() != 1) spare = SharedBlock::Allocate(kMaxPassedOverSize);
+  stored.ExpandTo({spare.data.get(), stored.raw_size()});
+  return {spare.data, stored.raw_size()};
+}
+
+uint64_t TotalLength(const std::vector<Extent>& extents) {
+  uint64_t total = 0;
+  for (const Extent& extent : extents) total += extent.length;
+  return total;
+}
+
+}  // namespace
+
+StoredFile::StoredFile(TableContext& context, TableId id, uint64_t data_size,
+                       std::vector<Extent> extents, uint64_t fingerprint)
+    : context_(context),
+      caches_(context.caches),
+      cache_key_(context.TakeKey(id)),
+      id_(id),
+      size_(TotalLength(extents)),
+      data_size_(data_size),
+      fingerprint_(fingerprint),
+      extents_(std::move(extents)) {
+  if (data_size_ >= size_) ThrowCorruption("table " + std::to_string(id) + " lacks extents");
+}
+
+StoredFile::~StoredFile() {
+  for (size_t block = 0; block < block_count_; ++block) caches_->blocks.Erase(cache_key_ + block);
+}
+
+void StoredFile::CheckFooter(Bytes after_data) const {
+  if (after_data.size() >= sizeof(TableFooter)) {
+    const auto footer = Load<TableFooter>(&after_data[after_data.size() - sizeof(TableFooter)]);
+    const uint32_t checksum =
+        Crc32c(after_data.substr(0, after_data.size() - sizeof footer.checksum));
+    if (footer.checksum == checksum && footer.id == id_ && footer.size == size_) return;
+  }
+  ThrowCorruption("table " + std::to_string(id_) + " has a bad footer");
+}
+
+void StoredFile::Relocate(std::vector<Extent> extents) {
+  if (TotalLength(extents) != size_) ThrowInvalidArgument("A table cannot change its size");
+  const std::lock_guard lock(context_.MutexOf(id_));
+  extents_ = std::move(extents);
+  ++relocations_;
+}
+
+Extent StoredFile::ExtentFrom(uint64_t offset) const {
+  const std::lock_guard lock(context_.MutexOf(id_));
+  for (const Extent& extent : extents_) {
+    if (offset < extent.length)
+      return {extent.zone, extent.offset + offset, extent.length - offset};
+    offset -= extent.length;
+  }
+  ThrowCorruption("a read goes past the end of table " + std::to_string(id_));
+}
+
+bool StoredFile::Read(uint64_t offset, uint64_t length, const ReadOptions& options,
+                      Buffer& out) const {
+  if (!options.may_block && length > kMaxInlineRead) return false;
+  out.Clear();
+  out.Resize(length);
+  for (std::span<char> rest = out.span(); !rest.empty();) {
+    const Extent extent = ExtentFrom(offset);
+    const std::span<char> part = rest.first(std::min<uint64_t>(rest.size(), extent.length));
+    if (options.may_block) {
+      context_.device.Read(extent.zone, extent.offset, part, options.io_class);
+    } else if (!context_.device.TryRead(extent.zone, extent.offset, part, options.io_class)) {
+      return false;
+    }
+    offset += part.size();
+    rest = rest.subspan(part.size());
+  }
+  return true;
+}
+
+bool StoredFile::ReadBlock(uint64_t offset, uint64_t length, BlockPlace place,
+                           const ReadOptions& options, Buffer& out) const {
+  FlashCache* const flash = context_.flash_cache;
+  if (flash == nullptr || options.io_class != IoClass::kRead ||
+      !flash->Serves(DeviceSet::DeviceOf(ExtentFrom(offset).zone))) {
+    return Read(offset, length, options, out);
+  }
+  const FlashCache::Key key{fingerprint_, id_, offset};
+  const FlashCache::Outcome outcome = flash->Find(key, length, options.may_block, out);
+  if (outcome != FlashCache::Outcome::kMiss) return outcome == FlashCache::Outcome::kHit;
+  if (!Read(offset, length, options, out)) return false;
+  const StoredBlock sound(place, out.view());
+  flash->NoteMiss(key, out.view(), options.fill_cache);
+  return true;
+}
+
+SharedBlock StoredFile::ExpandBlock(size_t block, const StoredBlock& stored,
+                                    const ReadOptions& options) const {
+  if (!options.may_block && stored.raw_size() > kMaxInlineRead) return {};
+  SharedBlock expanded = SharedBlock::Allocate(stored.raw_size());
+  stored.ExpandTo({expanded.data.get(), expanded.size});
+  if (options.fill_cache) caches_->InsertBlock(cache_key_ + block, expanded);
+  return expanded;
+}
+
+SharedBlock StoredFile::FetchBlock(size_t block, uint64_t offset, uint64_t length, BlockPlace place,
+                                   const ReadOptions& options) const {
+  thread_local Buffer reused;
+  Buffer oversized;
+  Buffer& stored = length <= kMaxInlineRead ? reused : oversized;
+  ReadOptions at_once = options;
+  at_once.may_block = false;
+  const bool was_cheap = ReadBlock(offset, length, place, at_once, stored);
+  if (!was_cheap && !(options.may_block && ReadBlock(offset, length, place, options, stored)))
+    return {};
+  const StoredBlock found(place, stored.view());
+
+  // For a block that the kernel has at hand, an eviction costs as much as the read did. So a full
+  // cache takes only a sample of those, which a popular block is soon among.
+  thread_local unsigned misses = 0;
+  const size_t size = found.raw_size();
+  // A large one is as cheap to read again, byte for byte, so it leaves half of the cache to others.
+  const bool is_wanted =
+      size > kMaxSampledSize
+          ? caches_->blocks.HasRoomFor(size + caches_->blocks.capacity() / 2)
+          : ++misses % kCheapMissesPerInsert == 0 || caches_->blocks.HasRoomFor(size);
+  const bool is_passed_over =
+      was_cheap && size <= kMaxPassedOverSize && !(options.fill_cache && is_wanted);
+  return is_passed_over ? ExpandInPassing(found) : ExpandBlock(block, found, options);
+}
+
+}  // namespace zone_level
