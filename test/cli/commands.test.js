@@ -66,10 +66,12 @@ test('check, repair, backup, restore and compact', async () => {
   expect((await jsonOf(['backup', store, backup])).copiedBytes).toBeGreaterThan(0)
   const zones = await jsonOf(['zones', store])
   const { id } = zones.find(({ holds, live, capacity }) => holds === 'values' && live === capacity)
-  flipBit(join(store, `zone-${String(id).padStart(6, '0')}`), 5000)
+  // In every page, since some hold only padding or an index.
+  for (let at = 100; at < 64 * KiB; at += 4 * KiB)
+    flipBit(join(store, `zone-${String(id).padStart(6, '0')}`), at)
 
   const { status, stdout } = await zoneLevel(['check', store])
-  expect([status, stdout]).toEqual([1, expect.stringMatching(/value file/)])
+  expect([status, stdout]).toEqual([1, expect.stringMatching(/value file \d+/)])
   expect((await jsonOf(['repair', store])).lost.length).toBeGreaterThan(0)
   await outputOf(['check', store])
   await outputOf(['restore', backup, restored, '--zones', 16, '--zone-size', '1m'])

@@ -3,7 +3,7 @@ import { liveBytesOf } from '../../model/value-file.js'
 import type { Tier } from '../zones/tier.js'
 import { clean, rewriteFile } from './cleaning.js'
 import type { CopyParts } from './copy-parts.js'
-import { migrate, pickMigration, sizeOf, type TieringParts } from './tiering.js'
+import { type Migration, migrate, pickMigration, sizeOf, type TieringParts } from './tiering.js'
 import { type CleaningMode, type VictimParts, VictimPicker } from './victim-picker.js'
 
 export type CleaningParts = CopyParts & TieringParts & VictimParts
@@ -18,6 +18,8 @@ export class CleaningScheduler {
   readonly #parts: CleaningParts
   readonly #pickers = new Map<Tier, VictimPicker>()
   readonly #busy = new Set<Tier>()
+  /** The extents of value files, which stand for a file as long as it has not moved. */
+  readonly #askedToShrink = new WeakSet<object>()
   #migrating = false
 
   constructor(parts: CleaningParts) {
@@ -39,7 +41,7 @@ export class CleaningScheduler {
     const parts = this.#parts
     const migration = this.#migrating ? undefined : pickMigration(parts)
     let wantsRoom: Tier | undefined
-    if (migration && !this.#busy.has(migration.from)) {
+    if (migration && !this.#busy.has(migration.from) && !this.#shrinksFirst(migration)) {
       this.#migrating = migration.to.space.tryReserve(sizeOf(migration))
       if (!this.#migrating) wantsRoom = migration.to
       else {
@@ -55,6 +57,18 @@ export class CleaningScheduler {
       if (victim) this.#watch(tier, clean(parts, tier, victim))
     }
     this.#startRequest()
+  }
+
+  /** A move copies a value file whole, so one that is mostly dead is rewritten first, if there is room. */
+  #shrinksFirst({ tables }: Migration): boolean {
+    const files = tables.flatMap(({ id }) => this.#parts.versions.fileSet.get(id) ?? [])
+    for (const file of files) {
+      const isMostlyDead = file.holds === 'values' && liveBytesOf(file) < file.size / 2
+      if (!isMostlyDead || this.#askedToShrink.has(file.extents)) continue
+      this.#askedToShrink.add(file.extents)
+      this.requests.add(file.id)
+    }
+    return files.some(({ id }) => this.requests.has(id))
   }
 
   #startRequest(): void {
@@ -73,7 +87,11 @@ export class CleaningScheduler {
       }
       if (tier && !fits && parts.tasks.count > 0) return
       this.requests.delete(id)
-      if (!fits) continue
+      if (!fits) {
+        // For another pass, since a move may have been waiting for it.
+        parts.tasks.track(Promise.resolve())
+        continue
+      }
       this.#watch(tier, rewriteFile(parts, tier, file))
       return
     }

@@ -94,9 +94,14 @@ export class ValueCleaning {
   }
 
   async run(): Promise<void> {
-    for (const group of this.#groups) {
-      if (await this.#rewrite(group)) continue
-      this.#copied.push(...group)
+    // What a rewrite will take is only an estimate. So each leaves the room to copy the rest of the zone as
+    // it is, or the zone that is kept for cleaning could be used up with none reset in return.
+    let rest = this.#bytesInZone(this.inputs)
+    const outside = (group: ValueFile[]): number => sizeOf(group) - this.#bytesInZone(group)
+    for (const group of this.#groups.toSorted((a, b) => outside(a) - outside(b))) {
+      const own = this.#bytesInZone(group)
+      if (await this.#rewrite(group, own, rest - own)) rest -= own
+      else this.#copied.push(...group)
     }
     for (const file of this.#copied) await this.#copy(file)
   }
@@ -133,6 +138,10 @@ export class ValueCleaning {
     return extents.filter(({ zone }) => zone === this.#zone)
   }
 
+  #bytesInZone(files: readonly ValueFile[]): number {
+    return files.flatMap((file) => this.#inZone(file)).reduce((sum, { length }) => sum + length, 0)
+  }
+
   #liveInZone(file: ValueFile): number {
     return this.#inZone(file).reduce((sum, extent) => sum + liveBytesIn(file, extent), 0)
   }
@@ -146,14 +155,14 @@ export class ValueCleaning {
       return false
     const inZone = this.#inZone(file)
     if (inZone.length === file.extents.length) return true
-    const hasOnlyIndex = file.isFromLog && inZone.length === 1 && inZone[0] === file.extents.at(-1)
+    const hasOnlyIndex = file.isFromLog && this.#bytesInZone([file]) <= file.size - file.dataSize
     return mayHoldGarbage(file) && !hasOnlyIndex
   }
 
-  /** Resolves to false if the result does not fit. */
-  async #rewrite(inputs: ValueFile[]): Promise<boolean> {
+  /** Resolves to false if the result does not fit, or is larger than `ownBytes` and leaves less than `keptFree`. */
+  async #rewrite(inputs: ValueFile[], ownBytes: number, keptFree: number): Promise<boolean> {
     const { backend, versions, zones, tasks } = this.#parts
-    const size = inputs.reduce((sum, file) => sum + file.size, 0)
+    const size = sizeOf(inputs)
     // A change of codec can make the live values larger than the files that they were in.
     for (const dense of zones.account.isCramped ? [true] : [false, true]) {
       tasks.throwIfFailed()
@@ -164,7 +173,9 @@ export class ValueCleaning {
         const firstSequences = inputs.map((file) => file.firstSequence)
         const contents = await merge.rewriteValues(versions.newId(), firstSequences)
         if (contents && contents.size > size && !dense) continue
-        if (contents && contents.size > this.#tier.space.available(true)) return false
+        const room = this.#tier.space.available(this.#zone !== undefined)
+        if (contents && contents.size > Math.min(room, Math.max(ownBytes, room - keptFree)))
+          return false
         const file =
           contents &&
           (await writeValueFile(
@@ -210,6 +221,10 @@ export class ValueCleaning {
     this.written.push(...extents)
     this.bytesWritten += extents.reduce((sum, { length }) => sum + length, 0)
   }
+}
+
+function sizeOf(files: readonly ValueFile[]): number {
+  return files.reduce((sum, { size }) => sum + size, 0)
 }
 
 function rewriteOrder(durableSequence: number, dense: boolean): MergeOrder {
