@@ -50,6 +50,12 @@ target_include_directories(core PUBLIC native)
 # By soname, which needs no -dev package.
 target_link_libraries(core PUBLIC Threads::Threads ${CMAKE_DL_LIBS} -l:liblz4.so.1 -l:libzstd.so.1)
 
+find_library(LIBURING liburing.a)
+if(LIBURING)
+  target_compile_definitions(core PUBLIC ZONE_LEVEL_IO_URING)
+  target_link_libraries(core PUBLIC ${LIBURING})
+endif()
+
 # cmake-js takes the headers from npm packages, and downloads nothing, because package.json has
 # binary.napi_versions.
 if(CMAKE_JS_INC AND binding_sources)

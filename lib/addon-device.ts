@@ -100,6 +100,7 @@ export interface NativeDevice {
     geometry: NativeGeometry,
     access: Access,
     maxOpenFiles: number,
+    direct?: boolean,
   ): Promise<NativeGeometry>
   openKernel(path: string, access: Access): Promise<NativeGeometry>
   /** Three numbers a zone: an index into ZONE_STATES, its capacity and its written bytes. */

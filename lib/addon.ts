@@ -75,10 +75,17 @@ export interface NativeStore {
   ): Promise<void>
   /**
    * Applies a packed batch. `gaps` has, by turns, an offset in it and the bytes that belong there.
-   * Returns the memtable's size, negated if the batch must await the log.
+   * With `insertsLater`, another thread puts it in the memtable, reads wait for that, and `seal` must
+   * come next. Returns the memtable's size, negated if the batch must await the log.
    */
-  write(batch: Uint8Array, length: number, gaps?: readonly (number | Uint8Array)[]): number
-  writeUnlogged(batch: Uint8Array, length: number, gaps?: readonly (number | Uint8Array)[]): number
+  write(
+    batch: Uint8Array,
+    length: number,
+    gaps?: readonly (number | Uint8Array)[],
+    insertsLater?: boolean,
+  ): number
+  /** The same, without the log. */
+  writeUnlogged: NativeStore['write']
   /** Call this with the open snapshots before writing a range delete. */
   protectSnapshots(sequences: readonly number[]): void
   /** Takes up the range deletes that the manifest keeps, and those in files. */
@@ -142,6 +149,13 @@ export interface NativeStore {
     at: number,
   ): number | Buffer
   getMany(keys: Uint8Array, length: number, sequence: number, flags: number): Buffer
+  /** As `getMany`, but fetches what is not in memory through io_uring. Undefined if there is none. */
+  fetchMany(
+    keys: Uint8Array,
+    length: number,
+    sequence: number,
+    flags: number,
+  ): Promise<Buffer> | undefined
   getManyLater(keys: Uint8Array, length: number, sequence: number, flags: number): Promise<Buffer>
   estimateSize(lower: Key, upper: Key): Promise<number>
   /**
@@ -187,6 +201,8 @@ export interface NativeMergeOrder {
   tableSize: number
   codec: Codec
   blockSize: number
+  /** Blocks may be as small as this, where that takes little more space. */
+  minBlockSize: number
   restartInterval: number
 }
 
@@ -216,8 +232,18 @@ interface Addon {
     bytesPerSecond: number,
     queueDepth: number,
   ) => NativeVolume
-  Device: new (tenant?: NativeTenant, volume?: NativeVolume, faults?: FaultPlan) => NativeDevice
-  Store: new (device: NativeDevice, cacheSize: number, sequence: number) => NativeStore
+  Device: new (
+    tenant?: NativeTenant,
+    volume?: NativeVolume,
+    faults?: FaultPlan,
+    mayUseIoUring?: boolean,
+  ) => NativeDevice
+  Store: new (
+    device: NativeDevice,
+    cacheSize: number,
+    writeMemory: number,
+    sequence: number,
+  ) => NativeStore
   Cursor: new (
     device: NativeDevice,
     sequence: number,
@@ -229,6 +255,8 @@ interface Addon {
     time: number,
   ) => NativeCursor
   Merge: new (device: NativeDevice, order: NativeMergeOrder) => NativeMerge
+  /** Memory for a large batch. `write` takes it over, and leaves the buffer detached. */
+  batchMemory(size: number): Buffer | undefined
   crc32c(data: Uint8Array, seed: number): number
   now(): number
 }

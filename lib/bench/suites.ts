@@ -1,7 +1,9 @@
+import { batches } from './suites/batches.js'
 import { cache } from './suites/cache.js'
 import { clear } from './suites/clear.js'
 import { cold } from './suites/cold.js'
 import { core } from './suites/core.js'
+import { direct } from './suites/direct.js'
 import { footprint } from './suites/footprint.js'
 import { latency, preload } from './suites/latency.js'
 import { metered, overlap } from './suites/metered.js'
@@ -34,6 +36,8 @@ const TABLE = {
   cold: { run: cold, ...USUAL, peers: 'all' },
   latency: { run: latency, ...USUAL, seconds: 60, peers: 'all' },
   transactions: { run: transactions, ...USUAL, seconds: 2, peers: 'transactional' },
+  batches: { run: batches, keys: 550_000, valueSize: 100, peers: 'all' },
+  direct: { run: direct, ...USUAL, seconds: 2, mechanism: ['io_uring', 'threads'] },
   cache: { run: cache, ...USUAL, seconds: 20 },
   clear: { run: clear, ...USUAL, seconds: 2 },
   wear: { run: wear, keys: 343_470, valueSize: 1000, seconds: 0.5 },

@@ -75,8 +75,9 @@ export class Trial {
     this.measurements.push({ row, value, unit })
   }
 
-  recordPeakMemory(row: string): void {
-    this.record(row, this.#peakMemory / MiB, 'MiB')
+  recordPeakMemory(row: string, less = 0): void {
+    this.#sampleMemory()
+    this.record(row, (this.#peakMemory - less) / MiB, 'MiB')
   }
 
   /** Writes `count` entries in batches, and returns how many that was in a second. */

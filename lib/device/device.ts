@@ -31,6 +31,10 @@ export interface Wrappers {
   readonly tenant?: NativeTenant | undefined
   readonly volume?: NativeVolume | undefined
   readonly faults?: FaultPlan | undefined
+  /** Has an emulator bypass the page cache, as a zoned device does. */
+  readonly direct?: boolean | undefined
+  /** Keeps to threads, as where io_uring is forbidden. */
+  readonly withoutIoUring?: boolean | undefined
   onOpen?(native: NativeDevice): void
 }
 

@@ -4,13 +4,17 @@ import type { ZoneReport } from '../model/geometry.js'
 import type { Wrappers } from './device.js'
 
 const NUMBERS_PER_ZONE = 3
+/** The addon has libuv watch io_uring. These two runtimes only imitate it. */
+const HAS_LIBUV = !process.versions.bun && !process.versions.deno
 
 /** Gives `open` a new native device, and closes it if that fails. */
 export async function openNative<T>(
   open: (native: NativeDevice) => Promise<T>,
-  { tenant, volume, faults, onOpen }: Wrappers = {},
+  { tenant, volume, faults, withoutIoUring, onOpen }: Wrappers = {},
 ): Promise<T> {
-  const native = new addon.Device(tenant, volume, faults)
+  // I/O through io_uring would bypass the wrappers.
+  const mayUseIoUring = HAS_LIBUV && !(tenant || volume || faults || withoutIoUring)
+  const native = new addon.Device(tenant, volume, faults, mayUseIoUring)
   onOpen?.(native)
   try {
     return await open(native)

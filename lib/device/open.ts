@@ -118,7 +118,13 @@ async function openEmulator(
   if (!stored) await makeDirectory(directory)
 
   return openNative(async (native) => {
-    await native.openEmulator(directory, geometry, accessOf(options), options.maxOpenFiles)
+    await native.openEmulator(
+      directory,
+      geometry,
+      accessOf(options),
+      options.maxOpenFiles,
+      options.wrappers?.direct,
+    )
     // Until we had the lock, someone else was free to create or destroy the store.
     if (!isDeepStrictEqual(await findGeometry(lockedDirectory(native, directory)), stored)) {
       native.close()

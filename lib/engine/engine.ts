@@ -1,11 +1,11 @@
-import { addon, type NativeStore } from '../addon.js'
+import { addon, Codec, type NativeStore } from '../addon.js'
 import { CallOrder } from '../concurrency/call-order.js'
 import { TaskGroup } from '../concurrency/task-group.js'
 import { StoreError } from '../errors.js'
 import { Tenant, type WriteLoad } from '../governor/tenant.js'
 import type { TableUse } from '../model/history.js'
 import type { KeyRange } from '../model/range.js'
-import { deriveSizes, type Sizes } from '../model/sizes.js'
+import { deriveSizes, type Sizes, SMALL_BLOCK_SIZE, writeMemoryOf } from '../model/sizes.js'
 import type { Key } from '../model/table.js'
 import { NativeBackend } from './background/native-backend.js'
 import type { CleaningMode } from './background/victim-picker.js'
@@ -68,7 +68,12 @@ export class Engine {
     if (!manifest.log.ended) versions.nextId += ID_GAP
     const sizes = deriveSizes(home.geometry, (maps[0] as ZoneMap).rawCapacity, settings.sizes)
     const metrics = new Metrics(home.location, () => devices.bytesWritten(), manifest.lifetime)
-    const store = new addon.Store(home.native, settings.cacheSize, manifest.flushedSequence)
+    const store = new addon.Store(
+      home.native,
+      settings.cacheSize,
+      settings.readOnly ? 0 : writeMemoryOf(sizes),
+      manifest.flushedSequence,
+    )
 
     const readCounter = new ReadCounter({
       store,
@@ -81,7 +86,10 @@ export class Engine {
     })
     const { snapshots, inFlight: reads } = reader
     const format = { ...settings.format, codec }
-    const backend = new NativeBackend({ devices, format, reads, snapshots, metrics })
+    // Small blocks take more space, and pay off only where the page cache serves them.
+    const mayShrinkBlocks = !settings.hasBlockSize && home.geometry.growable && codec !== Codec.zstd
+    const minBlockSize = mayShrinkBlocks ? SMALL_BLOCK_SIZE : format.blockSize
+    const backend = new NativeBackend({ devices, format, minBlockSize, reads, snapshots, metrics })
     const manifestZones = manifest.generation.zones.length
     const prefetcher = new Prefetcher({ store, versions, readCounter, reads })
 

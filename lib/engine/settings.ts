@@ -35,6 +35,8 @@ export interface Settings {
   /** Undefined keeps the codec that the store last used. */
   readonly codec: Codec | undefined
   readonly format: Omit<TableFormat, 'codec'>
+  /** Whether the user chose `format.blockSize`. */
+  readonly hasBlockSize: boolean
   /** Values of this size or more are separated. Infinity for none. */
   readonly minValueSize: number
   readonly policies: Policies

@@ -42,6 +42,8 @@ export function checkOptions(options: OpenOptions): Settings {
   const atLeast = (size: number | undefined, least: number): number | undefined =>
     size && Math.max(size, least)
 
+  // That of a container. Node gives 0 or nothing if there is none.
+  const memoryLimit = process.constrainedMemory?.() || Infinity
   const codec = CODECS.get(options.compression)
   if (codec === undefined && options.compression !== undefined) {
     throw badOption('compression', "true, false, 'lz4' or 'zstd'", options.compression)
@@ -61,9 +63,10 @@ export function checkOptions(options: OpenOptions): Settings {
       options.ringDirectory === undefined
         ? undefined
         : resolve(checkPath('ringDirectory', options.ringDirectory)),
-    cacheSize: integer('cacheSize', 0, 2 ** 48) ?? 96 * MiB,
+    cacheSize: integer('cacheSize', 0, 2 ** 48) ?? Math.min(96 * MiB, Math.floor(memoryLimit / 8)),
     syncInterval: integer('syncInterval', 0, 2 ** 31 - 1) ?? 1000,
     sizes: {
+      memoryLimit,
       tableSize: atLeast(integer('maxFileSize', 1, GiB), MIN_TABLE_SIZE),
       writeBufferSize: atLeast(integer('writeBufferSize', 1, 4 * GiB), MIN_WRITE_BUFFER_SIZE),
     },
@@ -72,6 +75,7 @@ export function checkOptions(options: OpenOptions): Settings {
       blockSize: integer('blockSize', 1, 64 * MiB) ?? 4096,
       restartInterval: integer('blockRestartInterval', 1, 2 ** 20) ?? 16,
     },
+    hasBlockSize: options.blockSize !== undefined,
     minValueSize: checkValueSeparation(options),
     policies: checkPolicies(options),
     ttl: checkTtl(options.ttl) ?? Infinity,

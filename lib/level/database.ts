@@ -2,7 +2,7 @@
 import { AbstractLevel } from 'abstract-level'
 import type { Engine } from '../engine/engine.js'
 import { openEngine } from '../engine/open.js'
-import type { ReadOptions as EngineReadOptions } from '../engine/read/reader.js'
+import type { ReadOptions as EngineReadOptions } from '../engine/read/packed-reads.js'
 import type { ValueForm } from '../engine/read/values.js'
 import { PackedBatch } from '../engine/write/packed-batch.js'
 import { notOpen } from '../errors.js'

@@ -1,5 +1,5 @@
 // The commonest calls, without the copies of options and the promises that abstract-level makes.
-import type { ReadOptions } from '../engine/read/reader.js'
+import type { ReadOptions } from '../engine/read/packed-reads.js'
 import { type BatchOptions, COMMIT, Database, OWN, returnBatch, takeBatch } from './database.js'
 import { type Codec, decode, isNil } from './encoded.js'
 import type { DatabaseOptions } from './options.js'
@@ -19,6 +19,7 @@ interface Operation extends Options {
 }
 
 const NO_OPTIONS: Options = Object.freeze({})
+const SAMPLED_OPERATIONS = 4096
 const DONE = Promise.resolve()
 
 /**
@@ -97,6 +98,7 @@ export class FastPathDatabase<K, V> extends Database<K, V> {
           const expiry = ttl === undefined ? usual : expiryOf(ttl, 0)
           batch.put(encodedKey, encoded, expiry, encoded === value)
         }
+        if (batch.count === SAMPLED_OPERATIONS) batch.expect(operations.length)
       }
       return engine.write(batch, durabilityOf(options ?? NO_OPTIONS)) ?? DONE
     } catch (error) {

@@ -19,11 +19,19 @@ export function valueFileSize({ tableSize, zoneCapacity }: Sizes): number {
   return Math.max(Math.min(2 * tableSize, zoneCapacity / 8), Math.min(256 * KiB, zoneCapacity / 2))
 }
 
+/** What a writer adds to the memory budget: a memtable that fills, and one that is being flushed. */
+export function writeMemoryOf({ writeBufferSize }: Sizes): number {
+  return 2 * writeBufferSize
+}
+
 export interface WantedSizes {
   readonly tableSize?: number | undefined
   readonly writeBufferSize?: number | undefined
+  /** The most that the process may use, in bytes. The default memtable takes a sixteenth at most. */
+  readonly memoryLimit?: number | undefined
 }
 
+export const SMALL_BLOCK_SIZE = KiB
 export const MIN_TABLE_SIZE = 16 * KiB
 export const MIN_WRITE_BUFFER_SIZE = 16 * KiB
 
@@ -39,7 +47,8 @@ export function deriveSizes(geometry: Geometry, usableBytes: number, wanted: Wan
   const tableSize = wanted.tableSize
     ? Math.min(wanted.tableSize, capacity / 64)
     : Math.min(natural, capacity / 256)
-  const writeBufferSize = Math.min(wanted.writeBufferSize ?? 32 * MiB, capacity / 32)
+  const usualBuffer = Math.min(32 * MiB, (wanted.memoryLimit ?? Infinity) / 16)
+  const writeBufferSize = Math.min(wanted.writeBufferSize ?? usualBuffer, capacity / 32)
   return {
     tableSize: roundUp(Math.max(tableSize, MIN_TABLE_SIZE), TABLE_ALIGNMENT),
     writeBufferSize: Math.floor(Math.max(writeBufferSize, MIN_WRITE_BUFFER_SIZE)),

@@ -89,7 +89,12 @@ void WorkerPool::Stop(Queue& queue) {
 void WorkerPool::Work(Worker& self) {
   pthread_setname_np(pthread_self(), name_);
   // On Linux, a priority belongs to one thread, which starts with that of its creator.
-  if (niceness_ != 0) setpriority(PRIO_PROCESS, 0, getpriority(PRIO_PROCESS, getpid()) + niceness_);
+  if (niceness_ != 0) {
+    setpriority(PRIO_PROCESS, 0, getpriority(PRIO_PROCESS, getpid()) + niceness_);
+    // Waking such a thread does not preempt the one that woke it.
+    const sched_param none{};
+    pthread_setschedparam(pthread_self(), SCHED_BATCH, &none);
+  }
 
   Lock lock(mutex_);
   while (!stopping_) {

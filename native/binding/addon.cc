@@ -2,7 +2,9 @@
 
 #include "base/crc32c.h"
 #include "base/entry.h"
+#include "binding/batch_memory.h"
 #include "binding/classes.h"
+#include "binding/js_class.h"
 #include "binding/js_values.h"
 
 namespace {
@@ -17,6 +19,13 @@ Napi::Value Now(const Napi::CallbackInfo& arguments) {
   return Napi::Number::New(arguments.Env(), static_cast<double>(zone_level::Now()));
 }
 
+Napi::Value BatchMemory(const Napi::CallbackInfo& arguments) {
+  const Napi::Env env = arguments.Env();
+  return {env, zone_level::Guard(env, [&] {
+            return zone_level::NewBatchMemory(env, zone_level::ToUint32(arguments[0]));
+          })};
+}
+
 Napi::Object Initialize(Napi::Env env, Napi::Object exports) {
   exports["Device"] = zone_level::DefineDevice(env);
   exports["Store"] = zone_level::DefineStore(env);
@@ -26,6 +35,7 @@ Napi::Object Initialize(Napi::Env env, Napi::Object exports) {
   exports["Tenant"] = zone_level::DefineTenant(env);
   exports["Volume"] = zone_level::DefineVolume(env);
   exports["crc32c"] = Napi::Function::New<Checksum>(env);
+  exports["batchMemory"] = Napi::Function::New<BatchMemory>(env);
   exports["now"] = Napi::Function::New<Now>(env);
   return exports;
 }

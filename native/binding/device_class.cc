@@ -103,6 +103,7 @@ class JsDevice {
   explicit JsDevice(Arguments arguments)
       : session_(Session::Handle::Open(arguments.Env(), TenancyOf(arguments[0]))) {
     if (!arguments[1].IsUndefined()) volume_ = VolumeOf(arguments[1]);
+    if (!arguments[3].IsUndefined()) session_->may_use_ring = ToBoolean(arguments[3]);
     if (!arguments[2].IsUndefined()) faults_ = ToFaultPlan(arguments[2].As<Napi::Object>());
   }
 
@@ -111,8 +112,10 @@ class JsDevice {
   Napi::Value OpenEmulator(Arguments arguments) {
     return Open([directory = ToPath(arguments[0]),
                  geometry = ToGeometry(arguments[1].As<Napi::Object>()),
-                 access = ToEnum(arguments[2], Access::kInspect), files = ToUint32(arguments[3])] {
-      return OpenEmulatedDevice(directory, geometry, access, files);
+                 access = ToEnum(arguments[2], Access::kInspect),
+                 options = EmulatorOptions{ToUint32(arguments[3]), !arguments[4].IsUndefined() &&
+                                                                       ToBoolean(arguments[4])}] {
+      return OpenEmulatedDevice(directory, geometry, access, options);
     });
   }
 

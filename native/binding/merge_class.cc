@@ -29,7 +29,8 @@ MergeSpec ToMergeSpec(Napi::Object order, Store& store) {
           .table_size = ToUint32(order["tableSize"]),
           .format = {.codec = ToEnum(order["codec"], Codec::kZstd),
                      .block_size = ToUint32(order["blockSize"]),
-                     .restart_interval = ToUint32(order["restartInterval"])},
+                     .restart_interval = ToUint32(order["restartInterval"]),
+                     .min_block_size = ToUint32(order["minBlockSize"])},
           .io_class = ToEnum(order["ioClass"], IoClass::kMetadata),
           .range_deletes = &store.range_deletes(),
           .durable_sequence = ToInteger(order["durableSequence"]),
@@ -114,12 +115,15 @@ class JsMerge {
   }
 
   Napi::Value Write(Arguments arguments) {
-    return session_->Run(
-        session_->transfers,
-        [&device = session_->devices, table = state().built.at(ToInteger(arguments[0])),
-         from = ToInteger(arguments[1]), to = ToExtent(arguments[2]), io_class = io_class_] {
-          AppendPart(device, table->view().substr(from, to.length), to, io_class);
-        });
+    const std::shared_ptr<PageBuffer> table = state().built.at(ToInteger(arguments[0]));
+    const Extent to = ToExtent(arguments[2]);
+    const Bytes part = table->view().substr(ToInteger(arguments[1]), to.length);
+    if (const auto started = session_->StartAppend(arguments.Env(), to, part, io_class_, table))
+      return *started;
+    return session_->Run(session_->transfers,
+                         [&device = session_->devices, table, part, to, io_class = io_class_] {
+                           AppendPart(device, part, to, io_class);
+                         });
   }
 
   Napi::Value BytesOf(Arguments arguments) {

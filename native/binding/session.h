@@ -4,17 +4,20 @@
 
 #include <exception>
 #include <memory>
+#include <optional>
 #include <type_traits>
 #include <utility>
 
 #include "base/shared_pools.h"
 #include "base/task_queue.h"
+#include "binding/loop_ring.h"
 #include "binding/mailbox.h"
 #include "cache/flash_cache.h"
 #include "device/device_set.h"
 #include "device/governor.h"
 #include "device/metered_device.h"
 #include "store/store.h"
+#include "table/fetcher.h"
 
 namespace zone_level {
 
@@ -50,10 +53,19 @@ class Session {
   ~Session() { StopQueues(); }
 
   void Attach(std::unique_ptr<ZonedDevice> device);
-  Store& CreateStore(size_t cache_size, Sequence sequence);
+  // `write_memory` is what it adds to the budget for its memtables and jobs.
+  Store& CreateStore(size_t cache_size, size_t write_memory, Sequence sequence);
   // These two throw if there is none yet.
   const std::shared_ptr<MeteredDevice>& device();
   Store& store();
+
+  // Made at first use. Both are null if there is no io_uring, or `may_use_ring` is false.
+  IoRing* Ring(Napi::Env env);
+  Fetcher* FetcherOf(Napi::Env env) { return Ring(env) != nullptr ? &*fetcher_ : nullptr; }
+
+  // Appends through the ring, if the device takes that. `owner` keeps `data` alive.
+  std::optional<Napi::Promise> StartAppend(Napi::Env env, const Extent& to, Bytes data,
+                                           IoClass io_class, std::shared_ptr<const void> owner);
 
   // Runs `work` on a queue. The promise gets `convert(env, result)`, made on the JavaScript thread.
   template <typename Work, typename Convert>
@@ -78,6 +90,7 @@ class Session {
   }
 
   const Tenancy tenancy;
+  bool may_use_ring = false;
   const std::shared_ptr<SharedPools> pools = SharedPools::Acquire();
   Mailbox mailbox;
   // Gets the log's events.
@@ -97,10 +110,14 @@ class Session {
 
  private:
   Napi::Promise Start(TaskQueue& queue, std::function<Mailbox::MakeValue()> task);
+  void Post(TaskQueue& queue, Mailbox::Ticket ticket, std::function<Mailbox::MakeValue()> task);
   void StopQueues();
 
   std::shared_ptr<MeteredDevice> device_;
   std::unique_ptr<Store> store_;
+  std::optional<MemoryCharge> write_memory_;
+  std::unique_ptr<LoopRing> ring_;
+  std::optional<Fetcher> fetcher_;
 };
 
 }  // namespace zone_level

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "base/free_memory.h"
+#include "binding/batch_memory.h"
 #include "binding/classes.h"
 #include "binding/js_class.h"
 #include "binding/model_values.h"
@@ -92,7 +93,8 @@ bool AnyChanged(const View& view, const std::vector<KeyRange>& ranges, Sequence 
 class JsStore {
  public:
   explicit JsStore(Arguments arguments) : session_(SessionOf(arguments[0])) {
-    session_->CreateStore(ToInteger(arguments[1]), ToInteger(arguments[2]));
+    session_->CreateStore(ToInteger(arguments[1]), ToInteger(arguments[2]),
+                          ToInteger(arguments[3]));
   }
 
   Napi::Value Replay(Arguments arguments) {
@@ -137,10 +139,18 @@ class JsStore {
   template <bool kLogged>
   Napi::Value Write(Arguments arguments) {
     Store& store = this->store();
-    const bool in_ring =
-        arguments[2].IsUndefined()
-            ? store.Write(std::array{ToBytes(arguments[0], arguments[1])}, kLogged)
-            : store.Write(ToBatchParts(arguments[0], arguments[1], arguments[2]), kLogged);
+    Store::WriteOptions options{kLogged, nullptr, nullptr};
+    if (!arguments[3].IsUndefined() && ToBoolean(arguments[3]))
+      options.inserter = &session_->commands;
+    bool in_ring = false;
+    if (arguments[2].IsUndefined()) {
+      const Bytes batch = ToBytes(arguments[0], arguments[1]);
+      if (batch.size() >= kHugePageSize) options.memory = TakeBatchMemory(arguments[0]);
+      in_ring = store.Write({&batch, 1}, std::move(options));
+    } else {
+      in_ring =
+          store.Write(ToBatchParts(arguments[0], arguments[1], arguments[2]), std::move(options));
+    }
     const auto size = static_cast<double>(store.memtable_size());
     return Napi::Number::New(arguments.Env(), in_ring ? size : -size);
   }
@@ -336,7 +346,8 @@ class JsStore {
     const ValueParts parts = ToValueParts(flags);
     const ReadOptions options = ToReadOptions(flags);
     const View& view = *store().view();
-    const Lookup lookup = GetOne(view, key, ToInteger(arguments[2]), options, parts);
+    KeySearch search(view.runs, key);
+    const Lookup lookup = GetOne(view, search, ToInteger(arguments[2]), options, parts);
     if (!lookup.has_value()) {
       return Napi::Number::New(
           env, lookup.outcome == Lookup::Outcome::kWouldBlock ? kDeferred : kAbsent);
@@ -361,6 +372,29 @@ class JsStore {
     GetMany(*store().view(), ToBytes(arguments[0], arguments[1]), ToInteger(arguments[2]),
             ToReadOptions(flags), ToValueParts(flags), found);
     return FromBytes(arguments.Env(), found.view());
+  }
+
+  Napi::Value FetchKeys(Arguments arguments) {
+    Fetcher* const fetcher = session_->FetcherOf(arguments.Env());
+    if (fetcher == nullptr) return arguments.Env().Undefined();
+    const Sequence snapshot = std::min(ToInteger(arguments[2]), store().sequence());
+    const uint32_t flags = ToUint32(arguments[3]);
+    const Bytes keys = ToBytes(arguments[0], arguments[1]);
+    Mailbox& mailbox = session_->mailbox;
+    const Mailbox::Pending pending = mailbox.Promise();
+    const auto end = [&mailbox, ticket = pending.ticket](Buffer found) {
+      mailbox.Resolve(ticket, [found = std::make_shared<Buffer>(std::move(found))](Napi::Env env) {
+        return FromBuffer(env, std::move(*found));
+      });
+    };
+    try {
+      FetchMany(*fetcher, store().view(), keys, snapshot, ToReadOptions(flags), ToValueParts(flags),
+                end);
+    } catch (...) {
+      mailbox.Reject(pending.ticket, std::current_exception());
+    }
+    session_->Ring(arguments.Env())->Submit();
+    return pending.promise;
   }
 
   Napi::Value GetManyLater(Arguments arguments) {
@@ -476,6 +510,7 @@ Napi::Value DefineStore(Napi::Env env) {
                            Class::Method<&JsStore::ReturnMemory>("returnMemory"),
                            Class::Method<&JsStore::Get>("get"),
                            Class::Method<&JsStore::GetManyNow>("getMany"),
+                           Class::Method<&JsStore::FetchKeys>("fetchMany"),
                            Class::Method<&JsStore::GetManyLater>("getManyLater"),
                            Class::Method<&JsStore::Size>("estimateSize"),
                            Class::Method<&JsStore::Garbage>("surveyGarbage"),

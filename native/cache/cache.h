@@ -2,9 +2,12 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <mutex>
 #include <utility>
 #include <vector>
+
+#include "cache/memory_budget.h"
 
 namespace zone_level {
 
@@ -20,14 +23,36 @@ struct CacheStats {
 template <typename Value>
 class Cache {
  public:
-  explicit Cache(size_t capacity) : capacity_(capacity), slots_(kMinSlots) {}
+  // What a cache does when its budget is overdrawn.
+  enum class Shortage : uint8_t { kIgnore, kEvict };
+
+  explicit Cache(size_t capacity, std::shared_ptr<MemoryBudget> budget = nullptr,
+                 Shortage shortage = Shortage::kIgnore)
+      : capacity_(capacity),
+        limit_(shortage == Shortage::kEvict ? budget.get() : nullptr),
+        charge_(std::move(budget)),
+        slots_(kMinSlots) {}
 
   size_t capacity() const { return capacity_; }
 
   // Whether a value of this size would evict none.
   bool HasRoomFor(size_t size) {
     const std::lock_guard lock(mutex_);
-    return stats_.used + size + kOverhead <= capacity_;
+    return Fits(size + kOverhead);
+  }
+
+  // Evicts until the budget is kept, in steps between which readers get the lock.
+  void Trim() {
+    while (true) {
+      const std::lock_guard lock(mutex_);
+      if (EvictFor(0) || count_ == 0) return;
+    }
+  }
+
+  // Starts to bring the key's slot into the processor's cache.
+  void Expect(uint64_t key) {
+    const std::lock_guard lock(mutex_);
+    __builtin_prefetch(&slots_[Home(key)]);
   }
 
   Value Find(uint64_t key) {
@@ -45,10 +70,11 @@ class Cache {
     if (charge > capacity_) return;
     const std::lock_guard lock(mutex_);
     if (slots_[Probe(key)].value) return;
-    while (stats_.used + charge > capacity_) EvictOne();
+    if (!EvictFor(charge)) return;
     if (2 * (count_ + 1) > slots_.size()) Grow();
     slots_[Probe(key)] = {key, std::move(value), charge, hot};
     stats_.used += charge;
+    charge_.Add(static_cast<int64_t>(charge));
     ++count_;
   }
 
@@ -76,6 +102,24 @@ class Cache {
   static constexpr size_t kOverhead = 3 * sizeof(Slot) + 32;
   static constexpr uint64_t kScatter = 0x9e3779b97f4a7c15;
 
+  static constexpr size_t kEvictionsPerStep = 64;
+
+  bool Fits(size_t charge) const {
+    return stats_.used + charge <= capacity_ &&
+           (limit_ == nullptr || limit_->spare() >= static_cast<int64_t>(charge));
+  }
+
+  // Returns whether `charge` fits. It frees that much, and pays off only part of an overdraft.
+  bool EvictFor(size_t charge) {
+    const uint64_t before = stats_.used;
+    for (size_t evicted = 0; !Fits(charge); ++evicted) {
+      if (count_ == 0 || (evicted >= kEvictionsPerStep && before - stats_.used >= charge))
+        return false;
+      EvictOne();
+    }
+    return true;
+  }
+
   size_t Wrap(size_t index) const { return index & (slots_.size() - 1); }
   size_t Home(uint64_t key) const { return Wrap(((key ^ (key >> 28)) * kScatter) >> 32); }
 
@@ -100,6 +144,7 @@ class Cache {
   // Moves later slots back into the hole, so that no probe stops short of its key.
   void Remove(size_t hole) {
     stats_.used -= slots_[hole].charge;
+    charge_.Add(-static_cast<int64_t>(slots_[hole].charge));
     --count_;
     for (size_t next = Wrap(hole + 1); slots_[next].value; next = Wrap(next + 1)) {
       if (Wrap(next - Home(slots_[next].key)) >= Wrap(next - hole)) {
@@ -118,7 +163,9 @@ class Cache {
   }
 
   const size_t capacity_;
+  const MemoryBudget* const limit_;
   std::mutex mutex_;  // Guards all below.
+  MemoryCharge charge_;
   std::vector<Slot> slots_;
   size_t count_ = 0;
   size_t hand_ = 0;

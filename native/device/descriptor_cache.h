@@ -8,15 +8,31 @@
 #include <memory>
 #include <mutex>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "base/file_descriptor.h"
 #include "device/zoned_device.h"
+#include "platform/resident_pages.h"
 
 namespace zone_level {
 
+// An open zone file.
+class ZoneFile {
+ public:
+  ZoneFile(FileDescriptor file, uint64_t max_size)
+      : file_(std::move(file)), pages_(file_.get(), max_size) {}
+
+  int get() const { return file_.get(); }
+  ResidentPages& pages() const { return pages_; }
+
+ private:
+  const FileDescriptor file_;
+  mutable ResidentPages pages_;
+};
+
 // Keeps a file open for as long as it is held, even once the cache has let go.
-using SharedFile = std::shared_ptr<const FileDescriptor>;
+using SharedFile = std::shared_ptr<const ZoneFile>;
 
 // The open files of at most `limit` zones, replaced by the clock algorithm. Thread-safe. No file is
 // opened or closed under its lock, so Find never waits for the disk.

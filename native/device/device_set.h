@@ -38,6 +38,17 @@ class DeviceSet final : public ZonedDevice {
   bool TryRead(ZoneId zone, uint64_t offset, std::span<char> out, IoClass io_class) override {
     return Device(zone).TryRead(zone & kZoneMask, offset, out, io_class);
   }
+  void Expect(ZoneId zone, uint64_t offset, size_t size) override {
+    Device(zone).Expect(zone & kZoneMask, offset, size);
+  }
+  std::optional<FilePlace> Locate(ZoneId zone, uint64_t offset) override {
+    return Device(zone).Locate(zone & kZoneMask, offset);
+  }
+  bool StartAppend(const RingAppend& append, IoRing& ring) override {
+    RingAppend local = append;
+    local.zone &= kZoneMask;
+    return Device(append.zone).StartAppend(local, ring);
+  }
   // Of device 0 only. The others are synced and managed through their own handles.
   void Sync(std::span<const ZoneId> zones) override { Device(0).Sync(zones); }
   void Manage(ZoneCommand command, ZoneId zone) override { Device(0).Manage(command, zone); }

@@ -7,7 +7,8 @@
 
 namespace zone_level {
 
-// Passes every call on to another device. Wrappers override what they change.
+// Passes every call on to another device. Wrappers override what they change. I/O through a ring
+// would bypass them, so they offer none unless they say so.
 class DeviceWrapper : public ZonedDevice {
  public:
   explicit DeviceWrapper(std::unique_ptr<ZonedDevice> inner) : inner_(std::move(inner)) {}
@@ -23,11 +24,17 @@ class DeviceWrapper : public ZonedDevice {
   bool TryRead(ZoneId zone, uint64_t offset, std::span<char> out, IoClass io_class) override {
     return inner_->TryRead(zone, offset, out, io_class);
   }
+  void Expect(ZoneId zone, uint64_t offset, size_t size) override {
+    inner_->Expect(zone, offset, size);
+  }
   void Sync(std::span<const ZoneId> zones) override { inner_->Sync(zones); }
   void Manage(ZoneCommand command, ZoneId zone) override { inner_->Manage(command, zone); }
   std::shared_ptr<const Directory> directory() const override { return inner_->directory(); }
   void DropCache(std::span<const ZoneId> zones) override { inner_->DropCache(zones); }
   void ReserveDisk(uint64_t bytes) override { inner_->ReserveDisk(bytes); }
+
+ protected:
+  ZonedDevice& inner() const { return *inner_; }
 
  private:
   std::unique_ptr<ZonedDevice> inner_;

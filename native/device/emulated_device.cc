@@ -8,6 +8,7 @@
 #include <atomic>
 #include <cerrno>
 
+#include "base/buffer.h"
 #include "base/error.h"
 #include "device/file_audit.h"
 #include "device/file_io.h"
@@ -22,6 +23,8 @@ namespace {
 
 // As null_blk, so that nothing comes to rely on zeros.
 constexpr char kUnwrittenByte = '\xff';
+// Beside a larger read, a system call costs little.
+constexpr size_t kMaxMappedRead = size_t{16} << 10;
 
 // Ends a change begun in ZoneRules, however its I/O turns out.
 class ZoneChange {
@@ -44,14 +47,15 @@ class ZoneChange {
 class EmulatedDevice final : public ZonedDevice {
  public:
   EmulatedDevice(const std::string& directory, const Geometry& geometry, Access access,
-                 uint32_t max_open_files)
+                 EmulatorOptions options)
       : geometry_(geometry),
         access_(access),
         lock_(directory, access),
-        files_(lock_.directory(), access, max_open_files),
+        files_(lock_.directory(), access, geometry.zone_capacity, options),
         audit_(*lock_.directory(), files_),
         rules_(geometry),
-        in_memory_(lock_.directory()->InMemory()) {
+        in_memory_(lock_.directory()->InMemory()),
+        is_direct_(options.direct) {
     // A crash can leave part of a block, which the next append overwrites.
     files_.List(geometry_.zone_count, [this](ZoneId zone, uint64_t length) {
       const uint64_t written =
@@ -88,7 +92,10 @@ class EmulatedDevice final : public ZonedDevice {
     CheckZone("read", zone, geometry_);
     CheckRead(zone, offset, out.size(), geometry_.zone_capacity);
     Transfer transfer;
-    if (const SharedFile file = files_.Open(zone)) transfer = ReadAt(file->get(), offset, out);
+    if (const SharedFile file = files_.Open(zone)) {
+      transfer = is_direct_ ? ReadDirect(file->get(), offset, out, kPageSize)
+                            : ReadAt(file->get(), offset, out);
+    }
     if (transfer.error != 0) ThrowZoneError("read", zone, transfer.error);
     std::ranges::fill(out.subspan(transfer.bytes), kUnwrittenByte);
   }
@@ -98,15 +105,26 @@ class EmulatedDevice final : public ZonedDevice {
   bool TryRead(ZoneId zone, uint64_t offset, std::span<char> out, IoClass /*io_class*/) override {
     CheckZone("read", zone, geometry_);
     CheckRead(zone, offset, out.size(), geometry_.zone_capacity);
-    if (!has_nowait_.load(std::memory_order_relaxed)) return false;
-    const SharedFile file = files_.Cached(zone);
+    const SharedFile file = is_direct_ ? nullptr : files_.Cached(zone);
     if (!file) return false;
+    if (out.size() <= kMaxMappedRead && file->pages().Read(offset, out)) return true;
     if (in_memory_) return ReadAt(file->get(), offset, out).bytes == out.size();
+    if (!has_nowait_.load(std::memory_order_relaxed)) return file->pages().Read(offset, out);
 
     const iovec range{out.data(), out.size()};
     const ssize_t count = ::preadv2(file->get(), &range, 1, static_cast<off_t>(offset), RWF_NOWAIT);
     if (count < 0 && (errno == EOPNOTSUPP || errno == ENOSYS)) has_nowait_ = false;
     return count == static_cast<ssize_t>(out.size());
+  }
+
+  void Expect(ZoneId zone, uint64_t offset, size_t size) override {
+    if (const SharedFile file = files_.Cached(zone)) file->pages().Expect(offset, size);
+  }
+
+  std::optional<FilePlace> Locate(ZoneId zone, uint64_t offset) override {
+    const SharedFile file = files_.Cached(zone);
+    if (!file) return std::nullopt;
+    return FilePlace{file, file->get(), offset, is_direct_ ? uint32_t{kPageSize} : 1};
   }
 
   void Sync(std::span<const ZoneId> zones) override {
@@ -178,6 +196,7 @@ class EmulatedDevice final : public ZonedDevice {
   FileAudit audit_;
   ZoneRules rules_;
   const bool in_memory_;
+  const bool is_direct_;
   std::atomic<bool> has_nowait_ = true;  // Until the file system says otherwise.
 };
 
@@ -185,13 +204,13 @@ class EmulatedDevice final : public ZonedDevice {
 
 std::unique_ptr<ZonedDevice> OpenEmulatedDevice(const std::string& directory,
                                                 const Geometry& geometry, Access access,
-                                                uint32_t max_open_files) {
+                                                EmulatorOptions options) {
   if (geometry.block_size == 0 || geometry.zone_capacity == 0 ||
       geometry.zone_capacity % geometry.block_size != 0 ||
       geometry.zone_capacity > geometry.zone_size) {
     ThrowInvalidArgument("A zone's capacity must be whole blocks, and at most its size");
   }
-  return std::make_unique<EmulatedDevice>(directory, geometry, access, max_open_files);
+  return std::make_unique<EmulatedDevice>(directory, geometry, access, options);
 }
 
 }  // namespace zone_level

@@ -3,8 +3,10 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <cerrno>
 
+#include "base/buffer.h"
 #include "base/give_way.h"
 
 namespace zone_level {
@@ -22,6 +24,26 @@ Transfer ReadAt(int descriptor, uint64_t position, std::span<char> out) {
     }
   }
   return {done, 0};
+}
+
+Transfer ReadDirect(int descriptor, uint64_t position, std::span<char> out, size_t alignment) {
+  if (position % alignment == 0 && out.size() % alignment == 0 &&
+      reinterpret_cast<uintptr_t>(out.data()) % kPageSize == 0) {
+    return ReadAt(descriptor, position, out);
+  }
+  constexpr size_t kMaxPieceSize = size_t{1} << 20;
+  PageBuffer blocks;
+  for (size_t done = 0; done < out.size();) {
+    const size_t skipped = (position + done) % alignment;
+    const size_t wanted = std::min(out.size() - done, kMaxPieceSize - skipped);
+    blocks.Resize(RoundUp(skipped + wanted, alignment));
+    const Transfer piece = ReadAt(descriptor, position + done - skipped, blocks.span());
+    const size_t found = std::clamp(piece.bytes, skipped, skipped + wanted) - skipped;
+    PutBytes(out.data() + done, blocks.view().substr(skipped, found));
+    done += found;
+    if (found < wanted) return {done, piece.error};
+  }
+  return {out.size(), 0};
 }
 
 Transfer WriteAt(int descriptor, uint64_t position, Bytes data) {

@@ -17,6 +17,9 @@ struct Transfer {
 // Both carry on after signals and short transfers. A read stops without error at the file's end.
 Transfer ReadAt(int descriptor, uint64_t position, std::span<char> out);
 Transfer WriteAt(int descriptor, uint64_t position, Bytes data);
+// As ReadAt, for a file that is open for direct I/O in blocks of `alignment`. Nothing need be
+// aligned.
+Transfer ReadDirect(int descriptor, uint64_t position, std::span<char> out, size_t alignment);
 // As WriteAt, for a background thread: copying into the page cache keeps a processor busy.
 Transfer WriteGivingWay(int descriptor, uint64_t position, Bytes data);
 

@@ -8,7 +8,6 @@
 #include <cerrno>
 #include <map>
 
-#include "base/buffer.h"
 #include "base/error.h"
 #include "device/block_device_lock.h"
 #include "device/file_io.h"
@@ -16,6 +15,7 @@
 #include "device/queue_limits.h"
 #include "device/request_checks.h"
 #include "device/zone_ioctls.h"
+#include "platform/io_ring.h"
 
 namespace zone_level {
 namespace {
@@ -64,32 +64,32 @@ class KernelDevice final : public ZonedDevice {
     for (size_t done = 0; done < data.size(); done += max_transfer_bytes_) {
       const Transfer transfer = WriteAt(file_.descriptor(), PositionOf(zone, offset + done),
                                         data.substr(done, max_transfer_bytes_));
-      if (transfer.error == 0) continue;
-      ioctls_.Resynchronize(zone);
-      // From a device, ENOSPC does not mean that freeing disk space would help.
-      ThrowZoneError("write", zone, transfer.error == ENOSPC ? EIO : transfer.error);
+      if (transfer.error != 0) FailAppend(zone, transfer.error);
     }
+  }
+
+  bool StartAppend(const RingAppend& append, IoRing& ring) override {
+    if (append.data.empty()) return false;
+    CheckWritable("write", append.zone, access_);
+    CheckZone("write", append.zone, geometry_);
+    CheckAppend(append.zone, append.offset, append.data, capacities_[append.zone],
+                geometry_.block_size);
+    AppendFrom(0, append, ring);
+    return true;
   }
 
   void Read(ZoneId zone, uint64_t offset, std::span<char> out, IoClass /*io_class*/) override {
     CheckZone("read", zone, geometry_);
     CheckRead(zone, offset, out.size(), capacities_[zone]);
-    const uint32_t block_size = geometry_.block_size;
-    if (offset % block_size == 0 && out.size() % block_size == 0 &&
-        reinterpret_cast<uintptr_t>(out.data()) % kPageSize == 0) {
-      return ReadBlocks(zone, offset, out);
-    }
+    const Transfer transfer =
+        ReadDirect(file_.descriptor(), PositionOf(zone, offset), out, geometry_.block_size);
+    if (transfer.error != 0) ThrowZoneError("read", zone, transfer.error);
+    if (transfer.bytes != out.size()) ThrowZoneError("read", zone, EIO, "the device has shrunk");
+  }
 
-    PageBuffer bounce;
-    while (!out.empty()) {
-      const size_t skipped = offset % block_size;
-      const size_t wanted = std::min(out.size(), max_transfer_bytes_ - skipped);
-      bounce.Resize(RoundUp(skipped + wanted, block_size));
-      ReadBlocks(zone, offset - skipped, bounce.span());
-      PutBytes(out.data(), bounce.view().substr(skipped, wanted));
-      offset += wanted;
-      out = out.subspan(wanted);
-    }
+  std::optional<FilePlace> Locate(ZoneId zone, uint64_t offset) override {
+    if (zone >= geometry_.zone_count || offset >= capacities_[zone]) return std::nullopt;
+    return FilePlace{nullptr, file_.descriptor(), PositionOf(zone, offset), geometry_.block_size};
   }
 
   // Direct I/O always waits for the device.
@@ -117,11 +117,22 @@ class KernelDevice final : public ZonedDevice {
     return zone * geometry_.zone_size + offset;
   }
 
-  // The kernel may split this as it likes: reads have no order to keep.
-  void ReadBlocks(ZoneId zone, uint64_t offset, std::span<char> out) const {
-    const Transfer transfer = ReadAt(file_.descriptor(), PositionOf(zone, offset), out);
-    if (transfer.error != 0) ThrowZoneError("read", zone, transfer.error);
-    if (transfer.bytes != out.size()) ThrowZoneError("read", zone, EIO, "the device has shrunk");
+  // One piece at a time, since pieces in flight together could reach the zone out of order.
+  void AppendFrom(size_t done, const RingAppend& append, IoRing& ring) {
+    if (done == append.data.size()) return append.end(nullptr);
+    const auto on_written = [this, done, append, &ring](int result) {
+      if (result > 0) return AppendFrom(done + result, append, ring);
+      append.end(
+          [this, zone = append.zone, result] { FailAppend(zone, result < 0 ? -result : EIO); });
+    };
+    ring.Write(file_.descriptor(), PositionOf(append.zone, append.offset + done),
+               append.data.substr(done, max_transfer_bytes_), on_written);
+  }
+
+  [[noreturn]] void FailAppend(ZoneId zone, int error) const {
+    ioctls_.Resynchronize(zone);
+    // From a device, ENOSPC does not mean that freeing disk space would help.
+    ThrowZoneError("write", zone, error == ENOSPC ? EIO : error);
   }
 
   const Access access_;

@@ -17,6 +17,19 @@ class MeteredDevice final : public DeviceWrapper {
     written_[static_cast<size_t>(io_class)] += data.size();
   }
 
+  std::optional<FilePlace> Locate(ZoneId zone, uint64_t offset) override {
+    return inner().Locate(zone, offset);
+  }
+
+  bool StartAppend(const RingAppend& append, IoRing& ring) override {
+    RingAppend counted = append;
+    counted.end = [this, append](std::function<void()> report_failure) {
+      if (!report_failure) written_[static_cast<size_t>(append.io_class)] += append.data.size();
+      append.end(std::move(report_failure));
+    };
+    return inner().StartAppend(counted, ring);
+  }
+
   uint64_t bytes_written(IoClass io_class) const { return written_[static_cast<size_t>(io_class)]; }
 
  private:

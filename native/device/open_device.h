@@ -16,10 +16,16 @@ enum class Access : uint8_t {
   kInspect,  // Read-only and without the lock, to look at a device that may be in use.
 };
 
+struct EmulatorOptions {
+  uint32_t max_open_files = 0;
+  // Bypasses the page cache as a zoned device does, to measure that path on any disk.
+  bool direct = false;
+};
+
 // Emulates zones in an existing directory, one file per written zone.
 std::unique_ptr<ZonedDevice> OpenEmulatedDevice(const std::string& directory,
                                                 const Geometry& geometry, Access access,
-                                                uint32_t max_open_files);
+                                                EmulatorOptions options);
 
 // Opens a zoned block device for direct I/O.
 std::unique_ptr<ZonedDevice> OpenKernelDevice(const std::string& path, Access access);

@@ -28,10 +28,12 @@ std::optional<ZoneId> ParseFileName(Bytes name) {
 }  // namespace
 
 ZoneFiles::ZoneFiles(std::shared_ptr<const Directory> directory, Access access,
-                     uint32_t max_open_files)
+                     uint64_t zone_capacity, EmulatorOptions options)
     : directory_(std::move(directory)),
-      open_flags_(access == Access::kReadWrite ? O_RDWR : O_RDONLY),
-      cache_(max_open_files) {}
+      open_flags_((access == Access::kReadWrite ? O_RDWR : O_RDONLY) |
+                  (options.direct ? O_DIRECT : 0)),
+      zone_capacity_(zone_capacity),
+      cache_(options.max_open_files) {}
 
 std::string ZoneFiles::NameOf(ZoneId zone) {
   std::array<char, 16> text{};
@@ -87,7 +89,7 @@ SharedFile ZoneFiles::OpenAndCache(ZoneId zone, int extra_flags) {
     if ((extra_flags & O_CREAT) == 0) return nullptr;
     ThrowGone(directory_->path());
   }
-  SharedFile file = std::make_shared<const FileDescriptor>(std::move(opened));
+  SharedFile file = std::make_shared<const ZoneFile>(std::move(opened), zone_capacity_);
   cache_.Insert(zone, file, epoch);
   return file;
 }

@@ -16,7 +16,8 @@ namespace zone_level {
 // Thread-safe, except that Create and Remove of one zone must not overlap.
 class ZoneFiles {
  public:
-  ZoneFiles(std::shared_ptr<const Directory> directory, Access access, uint32_t max_open_files);
+  ZoneFiles(std::shared_ptr<const Directory> directory, Access access, uint64_t zone_capacity,
+            EmulatorOptions options);
 
   static std::string NameOf(ZoneId zone);
 
@@ -39,6 +40,7 @@ class ZoneFiles {
 
   const std::shared_ptr<const Directory> directory_;
   const int open_flags_;
+  const uint64_t zone_capacity_;
   DescriptorCache cache_;
   // Starts ahead: the last writer may have died with its changes unsynced.
   std::atomic<uint64_t> changes_ = 1;

@@ -2,7 +2,9 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <memory>
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -11,6 +13,7 @@
 namespace zone_level {
 
 class Directory;
+class IoRing;
 
 using ZoneId = uint32_t;
 
@@ -56,6 +59,14 @@ struct ZoneReport {
   uint64_t written = 0;
 };
 
+// Where a zone's byte lies, for a read through an IoRing.
+struct FilePlace {
+  std::shared_ptr<const void> owner;  // Keeps the descriptor open, unless the device does.
+  int descriptor = -1;
+  uint64_t position = 0;
+  uint32_t alignment = 1;  // Of a read's position and size. Its memory is aligned to a page.
+};
+
 // A device whose zones are written in order and erased whole. Offsets count from a zone's start.
 // Every method may be called from any thread, and throws Error on failure.
 class ZonedDevice {
@@ -86,6 +97,26 @@ class ZonedDevice {
   virtual void Sync(std::span<const ZoneId> zones) = 0;
 
   virtual void Manage(ZoneCommand command, ZoneId zone) = 0;
+
+  // The next three make I/O faster where a device can, and may all do nothing.
+
+  // Starts to bring bytes that are in memory into the processor's cache.
+  virtual void Expect(ZoneId /*zone*/, uint64_t /*offset*/, size_t /*size*/) {}
+  // Does not block.
+  virtual std::optional<FilePlace> Locate(ZoneId /*zone*/, uint64_t /*offset*/) {
+    return std::nullopt;
+  }
+  // Gets null after a success. Else it gets a function that throws the error, and may block.
+  using AppendEnd = std::function<void(std::function<void()> report_failure)>;
+  struct RingAppend {
+    ZoneId zone;
+    uint64_t offset;
+    Bytes data;
+    IoClass io_class;
+    AppendEnd end;
+  };
+  // As Append, but queued on a ring. Returns false, having done nothing, if it cannot be.
+  virtual bool StartAppend(const RingAppend& /*append*/, IoRing& /*ring*/) { return false; }
 
   // The rest is for devices that are made of files.
 

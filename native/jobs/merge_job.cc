@@ -13,11 +13,17 @@ namespace {
 // short, and lets the scheduler free the inputs behind it.
 constexpr uint64_t kMaxInputPerStep = 32;
 
+// One table is built while the last is written, and each run has a window and its read-ahead.
+int64_t BufferBytes(const MergeSpec& spec) {
+  return static_cast<int64_t>(2 * (spec.table_size + spec.runs.size() * kMaxInlineRead));
+}
+
 }  // namespace
 
 MergeJob::MergeJob(MergeSpec spec)
     : spec_(std::move(spec)),
       read_options_{.may_block = true, .fill_cache = false, .io_class = spec_.io_class},
+      charge_(spec_.warmed != nullptr ? spec_.warmed->caches->budget : nullptr, BufferBytes(spec_)),
       input_(OpenSources(), Direction::kForward) {}
 
 std::vector<std::unique_ptr<EntryIterator>> MergeJob::OpenSources() {
@@ -35,6 +41,7 @@ std::vector<std::unique_ptr<EntryIterator>> MergeJob::OpenSources() {
 MergeJob::Step MergeJob::Advance(TableId id, PageBuffer memory) {
   if (!std::exchange(started_, true)) Start();
   now_ = Now();
+  if (spec_.warmed != nullptr) spec_.warmed->caches->blocks.Trim();
   memory.Reserve(spec_.table_size + spec_.table_size / 16);
   TableBuilder builder(id, spec_.format, spec_.base_sequence, std::move(memory));
   if (spec_.warmed != nullptr) builder.WarmUp(*spec_.warmed);
@@ -55,6 +62,7 @@ MergeJob::Step MergeJob::Advance(TableId id, PageBuffer memory) {
 }
 
 void MergeJob::Start() {
+  for (const auto& memtable : spec_.memtables) memtable->Complete();
   input_.Rewind();
   if (!input_.valid() || spec_.range_deletes == nullptr) return;
   KeyRange range{std::string(input_.entry().key), spec_.until};

@@ -77,6 +77,7 @@ class MergeJob {
 
   const MergeSpec spec_;
   const ReadOptions read_options_;
+  const MemoryCharge charge_;
   std::vector<const RunIterator*> runs_;  // Owned by input_.
   MergeIterator input_;
   bool started_ = false;

@@ -12,7 +12,11 @@ constexpr size_t kGroupSize = 16;
 
 }  // namespace
 
-Bytes Memtable::Keep(std::span<const Bytes> parts) {
+Bytes Memtable::Keep(std::span<const Bytes> parts, std::unique_ptr<PageBlock> memory) {
+  if (memory && parts.size() == 1) {
+    arena_.Adopt(std::move(memory), parts.front().size());
+    return parts.front();
+  }
   size_t size = 0;
   for (const Bytes part : parts) size += part.size();
   char* const copy = arena_.Allocate(size);
@@ -27,21 +31,37 @@ void Memtable::Apply(Bytes kept, Sequence first) {
     range_deletes_.push_back(entry);
     return;
   }
-  const char* const end = kept.data() + kept.size();
-  Sequence sequence = first;
+  InsertAll(kept, first);
+}
+
+void Memtable::ApplyLater(Bytes kept, Sequence first) {
+  insert_missing_ = [this, kept, first]() mutable { InsertAll(kept, first); };
+  first_missing_ = first;
+}
+
+void Memtable::Complete() const {
+  if (IsCompleteFor(kMaxSequence)) return;
+  const std::lock_guard lock(mutex_);
+  insert_missing_();
+  first_missing_.store(UINT64_MAX, std::memory_order_release);
+}
+
+void Memtable::InsertAll(Bytes& operations, Sequence& first) {
+  const char* const end = operations.data() + operations.size();
   std::array<Bytes, kGroupSize> keys;
-  std::array<const char*, kGroupSize> operations{};
-  for (const char* next = kept.data(); next != end;) {
+  std::array<const char*, kGroupSize> ends{};
+  for (const char* next = operations.data(); next != end;) {
     size_t count = 0;
     for (; count < kGroupSize && next != end; ++count) {
       const Entry entry = ReadOperation(next);
       keys[count] = entry.key;
-      operations[count] = std::exchange(next, entry.value.data() + entry.value.size());
+      ends[count] = next = entry.value.data() + entry.value.size();
     }
     if (count > 1) Prefetch({keys.data(), count});
-    for (size_t i = 0; i < count; ++i) {
+    for (size_t i = 0; i < count; ++i, ++first) {
       Insert(keys[i],
-             new (arena_.Allocate(sizeof(Version))) Version{nullptr, sequence++, operations[i]});
+             new (arena_.Allocate(sizeof(Version))) Version{nullptr, first, operations.data()});
+      operations.remove_prefix(ends[i] - operations.data());
     }
   }
 }

@@ -1,6 +1,9 @@
 #pragma once
 
+#include <atomic>
+#include <functional>
 #include <memory>
+#include <mutex>
 #include <optional>
 #include <span>
 #include <vector>
@@ -21,11 +24,22 @@ class Memtable {
     uint64_t position;
   };
 
+  explicit Memtable(std::shared_ptr<MemoryBudget> budget = nullptr) : arena_(std::move(budget)) {}
+
   // Joins the parts of a batch in the memtable's own memory.
-  Bytes Keep(std::span<const Bytes> parts);
+  // A batch that is all in `memory` stays there.
+  Bytes Keep(std::span<const Bytes> parts, std::unique_ptr<PageBlock> memory = nullptr);
   // Numbers the operations of a batch that it keeps, and that has been checked, from `first`. A
   // range delete is only listed: RangeDeletes gives it effect.
   void Apply(Bytes kept, Sequence first);
+  // As Apply, for a last, large batch with no range delete, but leaves the work to `Complete`.
+  void ApplyLater(Bytes kept, Sequence first);
+  // A reader at `snapshot` must first see to it that the memtable is complete.
+  bool IsCompleteFor(Sequence snapshot) const {
+    return snapshot < first_missing_.load(std::memory_order_acquire);
+  }
+  // Does what ApplyLater has left, or waits for the thread that is doing it. For any thread.
+  void Complete() const;
   void NoteLogged(LoggedValue value) { logged_values_.push_back(value); }
 
   // These two ascend, and are for other threads only once the memtable is sealed.
@@ -47,6 +61,8 @@ class Memtable {
  private:
   static constexpr size_t kRangeDeleteSize = 320;
 
+  // Advances both as it goes, so that it can go on after running out of memory.
+  void InsertAll(Bytes& operations, Sequence& first);
   void Insert(Bytes key, Version* version);
   void Prefetch(std::span<const Bytes> keys) const;
 
@@ -54,6 +70,9 @@ class Memtable {
   TrieSlot root_;
   std::vector<Entry> range_deletes_;
   std::vector<LoggedValue> logged_values_;
+  mutable std::atomic<Sequence> first_missing_{UINT64_MAX};
+  mutable std::mutex mutex_;
+  std::function<void()> insert_missing_;  // Is called under mutex_.
 };
 
 }  // namespace zone_level

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <memory>
 #include <vector>
@@ -9,7 +10,8 @@
 namespace zone_level {
 
 // Merges sources that all go in `direction`, with a loser tree: each step replays only the matches
-// on the winner's path, one comparison a level.
+// on the winner's path, one comparison a level. Each contender carries the start of its key as a
+// number, so most comparisons read no key and take no branch.
 class MergeIterator final : public EntryIterator {
  public:
   MergeIterator(std::vector<std::unique_ptr<EntryIterator>> sources, Direction direction);
@@ -31,37 +33,68 @@ class MergeIterator final : public EntryIterator {
   }
 
   void Next() override {
-    uint32_t winner = losers_[0];
-    sources_[winner]->Next();
-    for (size_t match = (winner + sources_.size()) / 2; match > 0; match /= 2) {
-      if (Beats(losers_[match], winner)) std::swap(losers_[match], winner);
+    const size_t source = losers_[0].source;
+    sources_[source]->Next();
+    if (sources_.size() == 1) return Crown(losers_[0]);
+    Contender winner = ContenderOf(source);
+    for (size_t match = (source + sources_.size()) / 2; match > 0; match /= 2) {
+      const std::array pair{winner, losers_[match]};
+      const auto wins = static_cast<size_t>(Beats(pair[1], pair[0]));
+      winner = pair[wins];
+      losers_[match] = pair[1 - wins];
     }
     Crown(winner);
   }
 
  private:
-  bool Beats(uint32_t first, uint32_t second) const {
-    const EntryIterator& a = *sources_[first];
-    const EntryIterator& b = *sources_[second];
-    if (!a.valid() || !b.valid()) return a.valid();
-    const int order = Compare(a.entry().key, b.entry().key);
-    return (order != 0 ? order < 0 : a.entry().sequence > b.entry().sequence) == forward_;
+  struct Contender {
+    // The key's first 16 bytes, inverted in reverse. The greatest number if the source has ended.
+    uint64_t high;
+    uint64_t low;
+    size_t source;
+
+    __uint128_t head() const { return static_cast<__uint128_t>(high) << 64 | low; }
+  };
+
+  Contender ContenderOf(size_t source) const {
+    const EntryIterator& entries = *sources_[source];
+    if (!entries.valid()) return {UINT64_MAX, UINT64_MAX, source};
+    const Bytes key = entries.entry().key;
+    const uint64_t inversion = forward_ ? 0 : UINT64_MAX;
+    return {WordAt(key, 0) ^ inversion, WordAt(key, 8) ^ inversion, source};
   }
 
-  void Crown(uint32_t winner) {
+  // Big-endian, with zeros past the key's end.
+  static uint64_t WordAt(Bytes key, size_t at) {
+    if (key.size() >= at + 8) return __builtin_bswap64(Load<uint64_t>(key.data() + at));
+    uint64_t word = 0;
+    for (size_t i = at; i < key.size(); ++i) {
+      word |= static_cast<uint64_t>(static_cast<uint8_t>(key[i])) << (56 - 8 * (i - at));
+    }
+    return word;
+  }
+
+  bool Beats(const Contender& first, const Contender& second) const {
+    if (first.head() == second.head()) [[unlikely]]
+      return BeatsInFull(first.source, second.source);
+    return first.head() < second.head();
+  }
+  bool BeatsInFull(size_t first, size_t second) const;
+
+  void Crown(const Contender& winner) {
     losers_[0] = winner;
-    valid_ = sources_[winner]->valid();
-    entry_ = sources_[winner]->entry();
+    valid_ = sources_[winner.source]->valid();
+    entry_ = sources_[winner.source]->entry();
   }
 
   // Plays all matches under `match`, and returns their winner.
-  uint32_t Play(size_t match);
+  Contender Play(size_t match);
 
   std::vector<std::unique_ptr<EntryIterator>> sources_;
   const bool forward_;
   // Match m is between the winners of 2m and 2m + 1; source s enters as match size + s.
   // Element 0 is the overall winner.
-  std::vector<uint32_t> losers_;
+  std::vector<Contender> losers_;
 };
 
 }  // namespace zone_level

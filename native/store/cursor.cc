@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "base/claimable_task.h"
+#include "table/fetcher.h"
 #include "table/run_iterator.h"
 
 namespace zone_level {
@@ -161,7 +162,28 @@ bool Cursor::ReadValue(const View& view, const WantedValue& value, const ReadOpt
                            page.span().subspan(value.offset, value.size));
 }
 
+void Cursor::FetchPostponed(const View& view, Buffer& page) {
+  thread_local const std::unique_ptr<IoRing> ring = IoRing::Create();
+  if (!ring) return;
+  Fetcher fetcher(view.context->device, *ring);
+  std::vector<WantedValue> left;
+  left.reserve(postponed_.size());
+  for (const WantedValue& value : postponed_) {
+    const auto attempt = [&](Fetches& fetches) {
+      return ReadValue(view, value,
+                       {.may_block = false, .fill_cache = options_.fill_cache, .fetches = &fetches},
+                       page);
+    };
+    fetcher.Start(attempt, [&](bool is_done) {
+      if (!is_done) left.push_back(value);
+    });
+  }
+  ring->Drain();
+  postponed_ = std::move(left);
+}
+
 void Cursor::ReadPostponed(const View& view, Buffer& page) {
+  FetchPostponed(view, page);
   const size_t shares = std::min(postponed_.size(), kMaxParallelReads);
   const auto read_share = [&](size_t share) {
     for (size_t at = share; at < postponed_.size(); at += shares) {

@@ -65,6 +65,8 @@ class Cursor {
   // Returns false if that would block, and may not.
   static bool ReadValue(const View& view, const WantedValue& value, const ReadOptions& options,
                         Buffer& page);
+  // Fills in as much of `postponed_` as an IoRing can, and leaves the rest there.
+  void FetchPostponed(const View& view, Buffer& page);
   // Fills in `postponed_`, with several reads in flight.
   void ReadPostponed(const View& view, Buffer& page);
   // Takes the runs that are older than a range delete over the current key to its end.

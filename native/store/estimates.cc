@@ -84,6 +84,7 @@ uint64_t EstimateSize(const View& view, Bytes lower, Bytes upper) {
   if (Compare(lower, upper) >= 0) return 0;
   uint64_t size = 0;
   for (const auto& memtable : view.memtables) {
+    memtable->Complete();
     const auto entries = memtable->NewIterator(Direction::kForward, kMaxSequence);
     for (entries->Seek(lower); entries->valid() && entries->entry().key < upper; entries->Next()) {
       size += entries->entry().key.size() + entries->entry().value.size();

@@ -1,9 +1,12 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
+#include <memory>
 
 #include "base/buffer.h"
 #include "store/view.h"
+#include "table/fetcher.h"
 
 namespace zone_level {
 
@@ -37,10 +40,12 @@ inline bool CopyParts(const View& view, const Entry& put, ValueParts parts,
   return true;
 }
 
-inline Lookup GetOne(const View& view, Bytes key, Sequence snapshot, const ReadOptions& options,
-                     ValueParts parts) {
+inline Lookup GetOne(const View& view, KeySearch& search, Sequence snapshot,
+                     const ReadOptions& options, ValueParts parts) {
   if (view.context != nullptr) Count(view.context->counters.lookups);
-  return parts.expiry ? view.FindStored(key, snapshot, options) : view.Find(key, snapshot, options);
+  Lookup lookup = view.FindStored(search, snapshot, options);
+  if (!parts.expiry) lookup.entry = lookup.entry.Current();
+  return lookup;
 }
 
 // Looks up `keys`, each a u32 size and its bytes. For each, `out` gets an i32 size and the `parts`,
@@ -48,5 +53,10 @@ inline Lookup GetOne(const View& view, Bytes key, Sequence snapshot, const ReadO
 // large to be handed over in one piece.
 void GetMany(const View& view, Bytes keys, Sequence snapshot, const ReadOptions& options,
              ValueParts parts, Buffer& out);
+
+// As GetMany, with the reads that would block all in flight at once. What the fetcher cannot serve
+// is deferred. `end` gets the result, perhaps before this returns.
+void FetchMany(Fetcher& fetcher, std::shared_ptr<const View> view, Bytes keys, Sequence snapshot,
+               const ReadOptions& options, ValueParts parts, std::function<void(Buffer)> end);
 
 }  // namespace zone_level

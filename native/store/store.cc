@@ -7,6 +7,18 @@
 #include "base/packed_batch.h"
 
 namespace zone_level {
+namespace {
+
+void CompleteIfPossible(const Memtable& memtable) {
+  try {
+    memtable.Complete();
+  } catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch)
+    // Whoever next needs the memtable tries again, and can report this.
+  }
+}
+
+}  // namespace
+
 Store::Store(ZonedDevice& device, std::shared_ptr<Caches> caches, Sequence sequence)
     : context_(device, std::move(caches)), view_(std::make_shared<View>()), sequence_(sequence) {
   Seal();
@@ -23,7 +35,7 @@ Store::Replayed Store::Replay(const LogSource& source) {
       ThrowCorruption("the log does not follow on the tables");
     }
     sequence_ = first_sequence - 1;
-    size += Apply({&batch, 1}).size();
+    size += Apply({&batch, 1}, {}).size();
   });
   sequence_ = std::max(sequence_, flushed);
   return {size, whole};
@@ -45,16 +57,16 @@ LogWriter& Store::log() {
   return *log_;
 }
 
-bool Store::Write(std::span<const Bytes> parts, bool logged) {
-  if (!logged) {
-    Apply(parts);
+bool Store::Write(std::span<const Bytes> parts, WriteOptions options) {
+  if (!options.logged) {
+    Apply(parts, std::move(options));
     return true;
   }
   LogWriter& writer = log();
   // Before the memtable has it, or readers would see a write that was refused.
   writer.ThrowIfFailed();
   const Sequence first_sequence = sequence_ + 1;
-  const Bytes batch = Apply(parts);
+  const Bytes batch = Apply(parts, std::move(options));
   found_values_.clear();
   if (batch.size() >= min_value_size_) FindValues(batch, first_sequence);
   return writer.Append(first_sequence, batch, memtable_owner_, found_values_);
@@ -73,13 +85,19 @@ void Store::FindValues(Bytes batch, Sequence first_sequence) {
   }
 }
 
-Bytes Store::Apply(std::span<const Bytes> parts) {
-  const Bytes batch = memtable_->Keep(parts);
+Bytes Store::Apply(std::span<const Bytes> parts, WriteOptions options) {
+  TaskQueue* const inserter = options.inserter;
+  memtable_->Complete();
+  const Bytes batch = memtable_->Keep(parts, std::move(options.memory));
   if (batch.empty()) ThrowInvalidArgument("A batch cannot be empty");
   const uint32_t count = CheckBatch(batch);
-  memtable_->Apply(batch, sequence_ + 1);
+  const bool is_range_delete = ReadOperation(batch.data()).kind == Kind::kRangeDelete;
+  const bool is_later = inserter != nullptr && !is_range_delete;
+  is_later ? memtable_->ApplyLater(batch, sequence_ + 1) : memtable_->Apply(batch, sequence_ + 1);
   sequence_ += count;
-  if (ReadOperation(batch.data()).kind == Kind::kRangeDelete) {
+  memtable_size_ = memtable_->memory_used();
+  if (is_later) inserter->Post([memtable = memtable_] { CompleteIfPossible(*memtable); });
+  if (is_range_delete) {
     std::vector<Sequence> readers = snapshots_;
     readers.insert(readers.end(), flush_points_.begin(), flush_points_.end());
     std::ranges::sort(readers);
@@ -98,7 +116,8 @@ void Store::LoadRangeDeletes(FileRecord record) {
 
 void Store::Seal() {
   flush_points_.push_back(sequence_);
-  auto memtable = std::make_shared<Memtable>();
+  memtable_size_ = 0;
+  auto memtable = std::make_shared<Memtable>(context_.caches->budget);
   View view = *view_;
   view.memtables.insert(view.memtables.begin(), memtable);
   Publish(std::move(view));

@@ -79,10 +79,16 @@ class Store {
   // Frees a log that has stopped, so that another can start.
   void DropLog();
 
-  // Applies a packed batch, given in parts, and logs it if `logged`. Returns as LogWriter::Append
-  // does.
-  bool Write(std::span<const Bytes> parts, bool logged = true);
-  bool Write(Bytes batch) { return Write({&batch, 1}); }
+  struct WriteOptions {
+    bool logged = true;
+    // The batch goes into the memtable on this queue, and Seal must come next.
+    TaskQueue* inserter = nullptr;
+    // As for Memtable::Keep.
+    std::unique_ptr<PageBlock> memory;
+  };
+  // Applies a packed batch, given in parts. Returns as LogWriter::Append does.
+  bool Write(std::span<const Bytes> parts, WriteOptions options);
+  bool Write(Bytes batch) { return Write({&batch, 1}, {}); }
   // To be called before a range delete is written: it must not change what these snapshots see.
   void ProtectSnapshots(std::vector<Sequence> snapshots) { snapshots_ = std::move(snapshots); }
   // Starts a new memtable.
@@ -102,7 +108,8 @@ class Store {
 
   const std::shared_ptr<const View>& view() const { return view_; }
   Sequence sequence() const { return sequence_; }
-  size_t memtable_size() const { return memtable_->memory_used(); }
+  // As of the last write, but for what an inserter adds.
+  size_t memtable_size() const { return memtable_size_; }
   TableContext& context() { return context_; }
   RangeDeletes& range_deletes() { return range_deletes_; }
   bool has_log() const { return log_ != nullptr; }
@@ -110,7 +117,7 @@ class Store {
   LogWriter& log();
 
  private:
-  Bytes Apply(std::span<const Bytes> parts);
+  Bytes Apply(std::span<const Bytes> parts, WriteOptions options);
   // Tells the memtable where the large values of a batch will lie in the log, and lists them.
   void FindValues(Bytes batch, Sequence first_sequence);
   std::shared_ptr<const ValueSet> ChangeValues(TreeChange& change);
@@ -125,6 +132,7 @@ class Store {
   std::vector<ValueSpan> found_values_;
   std::unordered_map<TableId, std::shared_ptr<const Table>> tables_;
   std::shared_ptr<Memtable> memtable_;
+  size_t memtable_size_ = 0;
   std::shared_ptr<const void> memtable_owner_;  // The same, converted once and not at each write.
   std::shared_ptr<const View> view_;
   Sequence sequence_;

@@ -26,23 +26,33 @@ bool IsOneKey(const KeyRange& range) {
 
 }  // namespace
 
-Lookup View::FindStored(Bytes key, Sequence snapshot, const ReadOptions& options) const {
-  Lookup result;
+bool View::AwaitMemtables(Sequence snapshot, bool may_block) const {
   for (const auto& memtable : memtables) {
-    if (const std::optional<Entry> entry = memtable->Find(key, snapshot)) {
+    if (memtable->IsCompleteFor(snapshot)) continue;
+    if (!may_block) return false;
+    memtable->Complete();
+  }
+  return true;
+}
+
+Lookup View::FindStored(KeySearch& search, Sequence snapshot, const ReadOptions& options) const {
+  Lookup result;
+  if (!AwaitMemtables(snapshot, options.may_block)) {
+    result.outcome = Lookup::Outcome::kWouldBlock;
+    return result;
+  }
+  for (const auto& memtable : memtables) {
+    if (const std::optional<Entry> entry = memtable->Find(search.key(), snapshot)) {
       result.outcome = Lookup::Outcome::kFound;
       result.entry = *entry;
       break;
     }
   }
-  const uint64_t key_hash = HashKey(key);
-  for (size_t run = 0; run < runs.size() && result.outcome == Lookup::Outcome::kAbsent; ++run) {
-    runs[run]->Find(key, key_hash, snapshot, options, result);
-  }
+  if (result.outcome == Lookup::Outcome::kAbsent) search.Finish(snapshot, options, result);
   if (!result.has_value()) return result;
 
   if (context != nullptr && options.fill_cache && options.io_class == IoClass::kRead) {
-    context->hot_keys.NoteRead(key_hash);
+    context->hot_keys.NoteRead(search.hash());
   }
   if (has_range_deletes() && range_deletes->Hides(result.entry, snapshot)) {
     result.entry = result.entry.AsDelete();
@@ -52,6 +62,7 @@ Lookup View::FindStored(Bytes key, Sequence snapshot, const ReadOptions& options
 
 bool View::ChangedSince(const KeyRange& range, Sequence snapshot,
                         const ReadOptions& options) const {
+  if (!AwaitMemtables(kMaxSequence, options.may_block)) throw WouldBlock();
   if (has_range_deletes() && range_deletes->AnyAfter(range, snapshot)) return true;
   for (const auto& memtable : memtables) {
     if (IsOneKey(range)) {
@@ -71,6 +82,7 @@ bool View::ChangedSince(const KeyRange& range, Sequence snapshot,
 
 std::unique_ptr<MergeIterator> View::NewIterator(Direction direction, Sequence snapshot,
                                                  const ReadOptions& options) const {
+  if (!AwaitMemtables(snapshot, options.may_block)) throw WouldBlock();
   std::vector<std::unique_ptr<EntryIterator>> sources;
   sources.reserve(memtables.size() + runs.size());
   for (const auto& run : runs) {

@@ -7,7 +7,7 @@
 #include "memtable/memtable.h"
 #include "memtable/range_deletes.h"
 #include "merge/merge_iterator.h"
-#include "table/run.h"
+#include "table/key_search.h"
 #include "values/value_set.h"
 
 namespace zone_level {
@@ -25,9 +25,12 @@ struct View {
 
   bool has_range_deletes() const { return range_deletes != nullptr && !range_deletes->empty(); }
 
+  // Returns false if a large batch that `snapshot` sees is still going into a memtable, and the
+  // caller may not wait for that. The reads below call it.
+  bool AwaitMemtables(Sequence snapshot, bool may_block) const;
+
   // What has expired or lies under a range delete is found as a delete. A separated value is not
-  // read. The result's bytes last
-  // while it and the view do.
+  // read. The result's bytes last while it and the view do.
   Lookup Find(Bytes key, Sequence snapshot, const ReadOptions& options) const {
     Lookup result = FindStored(key, snapshot, options);
     result.entry = result.entry.Current();
@@ -35,14 +38,19 @@ struct View {
   }
 
   // As Find, but an expiring put is found as it is stored, whatever the time.
-  Lookup FindStored(Bytes key, Sequence snapshot, const ReadOptions& options) const;
+  Lookup FindStored(Bytes key, Sequence snapshot, const ReadOptions& options) const {
+    KeySearch search(runs, key);
+    return FindStored(search, snapshot, options);
+  }
+  // The same, for a search of `runs` that has begun.
+  Lookup FindStored(KeySearch& search, Sequence snapshot, const ReadOptions& options) const;
 
   // Whether a key in `range` was written after `snapshot`, which is still open. May throw
   // WouldBlock.
   bool ChangedSince(const KeyRange& range, Sequence snapshot, const ReadOptions& options) const;
 
   // Gives at least the versions that `snapshot` sees, as they are stored. Its first sources are the
-  // runs. The view and `options` must outlive its moves.
+  // runs. The view and `options` must outlive its moves. May throw WouldBlock.
   std::unique_ptr<MergeIterator> NewIterator(Direction direction, Sequence snapshot,
                                              const ReadOptions& options) const;
 };

@@ -93,6 +93,10 @@ BloomFilter::BloomFilter(Bytes stored) {
   lines_.Assign(stored);
 }
 
+void BloomFilter::Expect(uint64_t hash) const {
+  __builtin_prefetch(lines_.data() + LineOffset(hash, lines_.size()));
+}
+
 bool BloomFilter::MayContain(uint64_t hash) const {
   [[maybe_unused]] const char* line = lines_.data() + LineOffset(hash, lines_.size());
 #if defined(__x86_64__)

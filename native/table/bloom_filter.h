@@ -23,6 +23,8 @@ class BloomFilter {
   // Throws unless `stored` is one or more whole lines.
   explicit BloomFilter(Bytes stored);
 
+  // Starts to fetch the line that a probe will need.
+  void Expect(uint64_t hash) const;
   // With SIMD where the processor has it.
   bool MayContain(uint64_t hash) const;
   // The fallback, for tests and benchmarks to compare with.

@@ -23,17 +23,6 @@ struct Table {
   uint64_t separated_bytes = 0;
 };
 
-// The result of looking for a key.
-struct Lookup {
-  enum class Outcome : uint8_t { kAbsent, kFound, kWouldBlock };
-
-  Outcome outcome = Outcome::kAbsent;
-  Entry entry;        // If found: the newest visible version, which may be a delete.
-  SharedBlock block;  // Holds the entry's value, if that came from a table.
-
-  bool has_value() const { return outcome == Outcome::kFound && entry.kind != Kind::kDelete; }
-};
-
 // Tables in key order that do not overlap. Immutable.
 class Run {
  public:
@@ -45,9 +34,8 @@ class Run {
   // The position of the first table that ends at or after `key`.
   size_t FirstReaching(Bytes key) const { return largest_keys_.LowerBound(key); }
 
-  // Leaves `result` as it is if the run has no version that `snapshot` sees.
-  void Find(Bytes key, uint64_t key_hash, Sequence snapshot, const ReadOptions& options,
-            Lookup& result) const;
+  // The table whose range has `key`, or null.
+  const TableFile* TableFor(Bytes key) const;
 
  private:
   std::vector<std::shared_ptr<const Table>> tables_;

@@ -7,11 +7,15 @@
 #include "base/error.h"
 #include "cache/flash_cache.h"
 #include "device/device_set.h"
+#include "table/fetcher.h"
 
 namespace zone_level {
 namespace {
 
 constexpr unsigned kCheapMissesPerInsert = 7;
+constexpr uint64_t kMaxExpectedSize = 2048;
+constexpr size_t kMaxSmallSize = 1280;
+constexpr size_t kFewBlocks = 256;
 constexpr size_t kMaxSampledSize = size_t{16} << 10;
 constexpr size_t kMaxPassedOverSize = size_t{128} << 10;
 
@@ -45,6 +49,7 @@ StoredFile::StoredFile(TableContext& context, TableId id, uint64_t data_size,
 }
 
 StoredFile::~StoredFile() {
+  caches_->indexes.Erase(cache_key_);
   for (size_t block = 0; block < block_count_; ++block) caches_->blocks.Erase(cache_key_ + block);
 }
 
@@ -55,7 +60,7 @@ void StoredFile::CheckFooter(Bytes after_data) const {
         Crc32c(after_data.substr(0, after_data.size() - sizeof footer.checksum));
     if (footer.checksum == checksum && footer.id == id_ && footer.size == size_) return;
   }
-  ThrowCorruption("table " + std::to_string(id_) + " has a bad footer");
+  ThrowCorruption("table or value file " + std::to_string(id_) + " has a bad footer");
 }
 
 void StoredFile::Relocate(std::vector<Extent> extents) {
@@ -75,6 +80,12 @@ Extent StoredFile::ExtentFrom(uint64_t offset) const {
   ThrowCorruption("a read goes past the end of table " + std::to_string(id_));
 }
 
+void StoredFile::Expect(uint64_t offset, uint64_t length) const {
+  const Extent extent = ExtentFrom(offset);
+  context_.device.Expect(extent.zone, extent.offset,
+                         std::min({length, extent.length, kMaxExpectedSize}));
+}
+
 bool StoredFile::Read(uint64_t offset, uint64_t length, const ReadOptions& options,
                       Buffer& out) const {
   if (!options.may_block && length > kMaxInlineRead) return false;
@@ -85,7 +96,10 @@ bool StoredFile::Read(uint64_t offset, uint64_t length, const ReadOptions& optio
     const std::span<char> part = rest.first(std::min<uint64_t>(rest.size(), extent.length));
     if (options.may_block) {
       context_.device.Read(extent.zone, extent.offset, part, options.io_class);
-    } else if (!context_.device.TryRead(extent.zone, extent.offset, part, options.io_class)) {
+    } else if (!(options.fetches != nullptr && options.fetches->Take(extent, part)) &&
+               !context_.device.TryRead(extent.zone, extent.offset, part, options.io_class)) {
+      if (options.fetches != nullptr)
+        options.fetches->Want({extent.zone, extent.offset, part.size()});
       return false;
     }
     offset += part.size();
@@ -119,6 +133,18 @@ SharedBlock StoredFile::ExpandBlock(size_t block, const StoredBlock& stored,
   return expanded;
 }
 
+bool StoredFile::IsWorthCaching(size_t size) const {
+  // Among many, finding a small one in the cache takes as long as expanding it again.
+  if (size <= kMaxSmallSize && block_count_ > kFewBlocks) return false;
+  // A large one is as cheap to read again, byte for byte, so it leaves half of the cache to others.
+  Cache<SharedBlock>& blocks = caches_->blocks;
+  if (size > kMaxSampledSize) return blocks.HasRoomFor(size + blocks.capacity() / 2);
+  // An eviction costs as much as the read did. So a full cache takes only a sample, which a popular
+  // block is soon among.
+  thread_local unsigned misses = 0;
+  return ++misses % kCheapMissesPerInsert == 0 || blocks.HasRoomFor(size);
+}
+
 SharedBlock StoredFile::FetchBlock(size_t block, uint64_t offset, uint64_t length, BlockPlace place,
                                    const ReadOptions& options) const {
   thread_local Buffer reused;
@@ -126,22 +152,15 @@ SharedBlock StoredFile::FetchBlock(size_t block, uint64_t offset, uint64_t lengt
   Buffer& stored = length <= kMaxInlineRead ? reused : oversized;
   ReadOptions at_once = options;
   at_once.may_block = false;
-  const bool was_cheap = ReadBlock(offset, length, place, at_once, stored);
-  if (!was_cheap && !(options.may_block && ReadBlock(offset, length, place, options, stored)))
+  const bool was_at_hand = ReadBlock(offset, length, place, at_once, stored);
+  const bool was_cheap = was_at_hand && (options.fetches == nullptr || options.fetches->empty());
+  if (!was_at_hand && !(options.may_block && ReadBlock(offset, length, place, options, stored)))
     return {};
   const StoredBlock found(place, stored.view());
 
-  // For a block that the kernel has at hand, an eviction costs as much as the read did. So a full
-  // cache takes only a sample of those, which a popular block is soon among.
-  thread_local unsigned misses = 0;
   const size_t size = found.raw_size();
-  // A large one is as cheap to read again, byte for byte, so it leaves half of the cache to others.
-  const bool is_wanted =
-      size > kMaxSampledSize
-          ? caches_->blocks.HasRoomFor(size + caches_->blocks.capacity() / 2)
-          : ++misses % kCheapMissesPerInsert == 0 || caches_->blocks.HasRoomFor(size);
   const bool is_passed_over =
-      was_cheap && size <= kMaxPassedOverSize && !(options.fill_cache && is_wanted);
+      was_cheap && size <= kMaxPassedOverSize && !(options.fill_cache && IsWorthCaching(size));
   return is_passed_over ? ExpandInPassing(found) : ExpandBlock(block, found, options);
 }
 

@@ -17,11 +17,15 @@ struct Extent {
   uint64_t length;
 };
 
+class Fetches;
+
 struct ReadOptions {
   // False on the JavaScript thread, which gives up on a read that would keep it waiting.
   bool may_block = true;
   bool fill_cache = true;
   IoClass io_class = IoClass::kRead;
+  // For a read that may not block, and that a Fetcher will try again.
+  Fetches* fetches = nullptr;
 };
 
 // Reading and checking more than this takes too long for the JavaScript thread.
@@ -60,8 +64,10 @@ class StoredFile {
                           const ReadOptions& options) const;
 
  protected:
-  // Takes its blocks out of the cache.
+  // Takes its index and blocks out of the cache.
   ~StoredFile();
+
+  void Expect(uint64_t offset, uint64_t length) const;
 
   // Reads, verifies and expands a block that is not cached. `place` is what its checksum covers.
   SharedBlock FetchBlock(size_t block, uint64_t offset, uint64_t length, BlockPlace place,
@@ -73,6 +79,8 @@ class StoredFile {
   mutable std::atomic<size_t> block_count_{0};  // Known once the index has been read.
 
  private:
+  // For a block of this raw size that the kernel had at hand.
+  bool IsWorthCaching(size_t size) const;
   // The extent's part from the file's byte `offset` on.
   Extent ExtentFrom(uint64_t offset) const;
   // As Read, for one stored block, and through any flash cache.

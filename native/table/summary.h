@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <span>
 #include <string>
@@ -37,6 +38,13 @@ class Summary {
   size_t block_count() const { return separators_.size(); }
   // Also for `block` == block_count(), where it is the end of the data.
   uint64_t offset(size_t block) const { return offsets_[block]; }
+  // Starts to fetch the part of the index that has `key`.
+  void ExpectSearch(Bytes key) const {
+    const size_t start = separators_.Expect(key);
+    for (const size_t at : {size_t{0}, KeyIndex::kGroupSize / 2, KeyIndex::kGroupSize}) {
+      __builtin_prefetch(&offsets_[std::min(start + at, block_count())]);
+    }
+  }
   // Requires that `offset` lies in a block.
   size_t BlockAt(uint64_t offset) const;
 

@@ -10,6 +10,12 @@
 namespace zone_level {
 namespace {
 
+constexpr uint64_t kBytesPerTrial = uint64_t{128} << 10;
+// Small blocks may add one part in this many.
+constexpr size_t kAffordableShare = 8;
+// Its headers, its first restart and its entry in the index, besides a whole key.
+constexpr size_t kBytesPerBlock = 32;
+
 // A short key that is at least `last` and, if `next` is greater, less than `next`.
 std::string Separator(Bytes last, Bytes next) {
   const size_t shared = SharedPrefix(last, next);
@@ -56,7 +62,7 @@ void TableBuilder::Add(const Entry& entry) {
   // Its delta would wrap around, and no snapshot would see it again.
   if (entry.sequence < base_sequence_) ThrowInvalidArgument("An entry is older than its table");
   // Cutting before the entry that overflows keeps a large value away from its small neighbours.
-  if (!block_.empty() && block_.size() + entry.value.size() >= format_.block_size) {
+  if (!block_.empty() && block_.size() + entry.value.size() >= block_size_) {
     FinishBlock(Separator(block_.last_key(), entry.key));
   }
   block_.Add(entry);
@@ -72,12 +78,33 @@ void TableBuilder::FinishBlock(Bytes separator) {
   const Bytes block = block_.Finish();
   const bool hot = std::exchange(block_is_hot_, false);
   table_is_hot_ |= hot;
-  if (hot || (table_is_hot_ && warmed_->caches->blocks.HasRoomFor(block.size()))) {
+  const bool is_small = block_size_ <= format_.min_block_size && block_size_ < format_.block_size;
+  if (hot || (table_is_hot_ && !is_small && warmed_->caches->blocks.HasRoomFor(block.size()))) {
     warmed_->Warm(table_.properties.id, index_.size() - 1, block, hot);
   }
   StoredBlock::Append(table_.properties.id, block, format_.codec, table_.bytes);
   index_.back().stored_size = table_.bytes.size() - start;
   summary_size_ += separator.size();
+
+  if (format_.min_block_size >= format_.block_size || table_.bytes.size() < next_trial_) return;
+  const bool was_trial = std::exchange(block_size_, format_.block_size) == format_.block_size;
+  if (!was_trial) return;
+  block_size_ = AffordableBlockSize(block, index_.back().stored_size, block_.last_key().size());
+  next_trial_ = table_.bytes.size() + kBytesPerTrial;
+}
+
+size_t TableBuilder::AffordableBlockSize(Bytes block, size_t stored_size, size_t key_size) const {
+  Buffer compressed(format_.block_size);
+  for (size_t size = format_.min_block_size; size < format_.block_size; size *= 2) {
+    size_t cost = 0;
+    for (size_t at = 0; at < block.size(); at += size) {
+      const Bytes piece = block.substr(at, size);
+      const size_t packed = Compress(format_.codec, piece, compressed.span().first(piece.size()));
+      cost += (packed > 0 ? packed : piece.size()) + (at > 0 ? kBytesPerBlock + key_size : 0);
+    }
+    if (cost <= stored_size + stored_size / kAffordableShare) return size;
+  }
+  return format_.block_size;
 }
 
 BuiltTable TableBuilder::Finish() && {

@@ -17,6 +17,9 @@ struct TableFormat {
   size_t block_size = 4096;
   size_t restart_interval = 16;
   size_t alignment = kTableAlignment;
+  // Blocks are cut as small as this where that takes little more space, since a get must check and
+  // expand a whole one.
+  size_t min_block_size = SIZE_MAX;
 };
 
 // What the manifest records of a table, but for where it lies.
@@ -70,6 +73,8 @@ class TableBuilder {
 
  private:
   void FinishBlock(Bytes separator);
+  // Judges by a block of the full size, and what that took when stored.
+  size_t AffordableBlockSize(Bytes block, size_t stored_size, size_t key_size) const;
 
   const TableFormat format_;
   const Sequence base_sequence_;
@@ -78,6 +83,8 @@ class TableBuilder {
   std::vector<IndexEntry> index_;
   std::vector<uint64_t> key_hashes_;
   uint64_t summary_size_ = 0;
+  size_t block_size_ = format_.block_size;
+  uint64_t next_trial_ = 0;  // The table's size at which a block is next built at the full size.
   TableContext* warmed_ = nullptr;
   bool block_is_hot_ = false;
   bool table_is_hot_ = false;

@@ -6,17 +6,18 @@
 namespace zone_level {
 namespace {
 
-// Enough for the filters and indexes of some 30 million small entries.
-constexpr size_t kMinSummaryCacheSize = size_t{64} << 20;
+// However small the cache: enough for the filters and indexes of some 20 million small entries.
+constexpr size_t kMinIndexCacheSize = size_t{64} << 20;
 // Many slots for each block that fits: two hot keys that share a slot both look cold.
 constexpr size_t kCacheBytesPerHotKey = 256;
 
 }  // namespace
 
 Caches::Caches(size_t size)
-    : blocks(size),
-      summaries(std::max(size, kMinSummaryCacheSize)),
-      value_indexes(summaries.capacity()) {}
+    : indexes(std::max(size, kMinIndexCacheSize), budget),
+      blocks(size, budget, Cache<SharedBlock>::Shortage::kEvict) {
+  budget->Add(static_cast<int64_t>(indexes.capacity()));
+}
 
 TableContext::TableContext(ZonedDevice& device, std::shared_ptr<Caches> caches)
     : device(device),

@@ -19,7 +19,6 @@ namespace zone_level {
 
 class FlashCache;
 class TaskQueue;
-class ValueIndex;
 
 // An expanded data block.
 struct SharedBlock {
@@ -47,10 +46,21 @@ struct Caches {
     if (block.size <= blocks.capacity() / 8) blocks.Insert(key, block, block.size, hot);
   }
 
+  template <typename Index>
+  std::shared_ptr<const Index> FindIndex(uint64_t key) {
+    return std::static_pointer_cast<const Index>(indexes.Find(key));
+  }
+  void InsertIndex(uint64_t key, std::shared_ptr<const void> index, size_t size) {
+    indexes.Insert(key, std::move(index), size);
+    blocks.Trim();
+  }
+
+  // It starts at the size of the caches, and each store adds what it may need for writing.
+  const std::shared_ptr<MemoryBudget> budget = std::make_shared<MemoryBudget>();
+  // The summaries of tables and the indexes of value files. They push blocks out, never the
+  // reverse.
+  Cache<std::shared_ptr<const void>> indexes;
   Cache<SharedBlock> blocks;
-  // Apart from the blocks, so that no pattern of reads can push the filters out.
-  Cache<std::shared_ptr<const Summary>> summaries;
-  Cache<std::shared_ptr<const ValueIndex>> value_indexes;
   std::atomic<uint64_t> tables{0};
 };
 

@@ -2,10 +2,7 @@
 
 namespace zone_level {
 
-TableFile::~TableFile() {
-  caches_->summaries.Erase(cache_key_);
-  const std::unique_ptr<Usage> owned(usage_);
-}
+TableFile::~TableFile() { const std::unique_ptr<Usage> owned(usage_); }
 
 TableFile::Usage& TableFile::usage() const {
   Usage* known = usage_.load(std::memory_order_acquire);
@@ -15,7 +12,7 @@ TableFile::Usage& TableFile::usage() const {
 }
 
 void TableFile::UncacheBefore(Bytes key) {
-  const std::shared_ptr<const Summary> summary = caches_->summaries.Find(cache_key_);
+  const std::shared_ptr<const Summary> summary = CachedSummary();
   if (!summary) return;
   const size_t end = summary->separators().LowerBound(key);
   for (; uncached_blocks_ < end; ++uncached_blocks_) {
@@ -24,7 +21,7 @@ void TableFile::UncacheBefore(Bytes key) {
 }
 
 std::shared_ptr<const Summary> TableFile::LoadSummary(const ReadOptions& options) const {
-  if (auto cached = caches_->summaries.Find(cache_key_)) return cached;
+  if (auto cached = CachedSummary()) return cached;
   Buffer stored;
   if (!Read(data_size(), size() - data_size(), options, stored)) return nullptr;
   Buffer scratch;
@@ -34,7 +31,7 @@ std::shared_ptr<const Summary> TableFile::LoadSummary(const ReadOptions& options
   // A job's inputs are about to die.
   if (options.fill_cache || options.io_class == IoClass::kRead ||
       options.io_class == IoClass::kPrefetch) {
-    caches_->summaries.Insert(cache_key_, summary, summary->memory_used());
+    caches_->InsertIndex(cache_key_, summary, summary->memory_used());
   }
   return summary;
 }
@@ -52,6 +49,15 @@ void TableFile::Prefetch(size_t slice) const {
     const uint64_t offset = summary->offset(block);
     ExpandBlock(block, StoredBlock({id(), offset}, stored.view().substr(offset - start)), options);
   }
+}
+
+std::shared_ptr<const Summary> TableFile::CachedSummary() const {
+  return caches_->FindIndex<Summary>(cache_key_);
+}
+
+void TableFile::ExpectBlock(const Summary& summary, size_t block) const {
+  caches_->blocks.Expect(cache_key_ + block);
+  Expect(summary.offset(block), summary.offset(block + 1) - summary.offset(block));
 }
 
 SharedBlock TableFile::LoadBlock(const Summary& summary, size_t block,

@@ -39,6 +39,9 @@ class TableFile final : public StoredFile {
   void UncacheBefore(Bytes key);
 
   std::shared_ptr<const Summary> LoadSummary(const ReadOptions& options) const;
+  std::shared_ptr<const Summary> CachedSummary() const;
+  // Starts to bring a block into the processor's cache, if it is in memory.
+  void ExpectBlock(const Summary& summary, size_t block) const;
   // From the cache, or else from the device.
   SharedBlock LoadBlock(const Summary& summary, size_t block, const ReadOptions& options) const;
 

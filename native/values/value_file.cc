@@ -101,10 +101,8 @@ Entry ParseRecord(Bytes record, Contents contents) {
 
 }  // namespace
 
-ValueFile::~ValueFile() { caches_->value_indexes.Erase(cache_key_); }
-
 std::shared_ptr<const ValueIndex> ValueFile::LoadIndex(const ReadOptions& options) const {
-  if (auto cached = caches_->value_indexes.Find(cache_key_)) return cached;
+  if (auto cached = caches_->FindIndex<ValueIndex>(cache_key_)) return cached;
   Buffer stored;
   if (!Read(data_size(), size() - data_size(), options, stored)) return nullptr;
   Buffer scratch;
@@ -112,7 +110,7 @@ std::shared_ptr<const ValueIndex> ValueFile::LoadIndex(const ReadOptions& option
       StoredBlock({id(), data_size()}, stored.view()).Expand(scratch), data_size());
   block_count_ = index->chunks().size();
   if (options.io_class == IoClass::kRead) {
-    caches_->value_indexes.Insert(cache_key_, index, index->memory_used());
+    caches_->InsertIndex(cache_key_, index, index->memory_used());
   }
   return index;
 }

@@ -20,7 +20,6 @@ struct ValueId {
 class ValueFile final : public StoredFile {
  public:
   using StoredFile::StoredFile;
-  ~ValueFile();
 
   std::shared_ptr<const ValueIndex> LoadIndex(const ReadOptions& options) const;
 

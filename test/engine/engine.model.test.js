@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest'
+import { WRAPPERS } from '../../dist/device/device.js'
 import { ModelRun } from '../support/model-run.js'
 import { SEED } from '../support/random.js'
 import { newLocation } from '../support/stores.js'
@@ -7,6 +8,8 @@ test('agrees with a sorted map over 200,000 random calls', async () => {
   const compressions = [true, 'zstd', false]
   const run = new ModelRun(newLocation(), SEED, (opening) => ({
     compression: compressions[opening % compressions.length],
+    // With no page cache, reads go through io_uring or on threads.
+    [WRAPPERS]: { direct: opening % 8 >= 6, withoutIoUring: opening % 16 === 7 },
   }))
   await run.run(200_000)
 

@@ -63,7 +63,7 @@ inline std::vector<ZoneId> EraseDevice(ZonedDevice& device) {
 struct DeviceFixture {
   std::unique_ptr<ZonedDevice> Open(Access access) const {
     if (const char* path = GuestDevicePath()) return OpenKernelDevice(path, access);
-    return OpenEmulatedDevice(directory.path(), kTestGeometry, access, 4);
+    return OpenEmulatedDevice(directory.path(), kTestGeometry, access, {4});
   }
   void Reopen(Access access) {
     device.reset();

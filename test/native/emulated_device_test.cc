@@ -28,7 +28,7 @@ struct EmulatorFixture {
   }
   void Reopen(const Geometry& geometry = kTestGeometry, Access access = Access::kReadWrite) {
     device.reset();
-    device = OpenEmulatedDevice(directory.path(), geometry, access, 4);
+    device = OpenEmulatedDevice(directory.path(), geometry, access, {4});
   }
   int Append(ZoneId zone, uint64_t offset, size_t length = kBlock) const {
     return TryAppend(*device, zone, offset, data.view().substr(offset, length));

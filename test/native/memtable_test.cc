@@ -62,6 +62,19 @@ TEST_CASE("a memtable numbers a batch's operations in order") {
   CheckWalks(*memtable.NewVersionIterator(), Direction::kForward, Sorted(writes));
 }
 
+TEST_CASE("any thread can complete a batch that was left for later") {
+  Memtable memtable;
+  Buffer batch;
+  for (int key = 0; key < 5000; ++key) batch.Append(Packed({std::to_string(key), 0, "v"}).view());
+  memtable.ApplyLater(memtable.Keep(std::array{batch.view()}), 10);
+  CHECK(memtable.IsCompleteFor(9));
+  CHECK(!memtable.IsCompleteFor(10));
+  std::thread other([&] { memtable.Complete(); });
+  memtable.Complete();
+  CHECK(memtable.Find("4999", kMaxSequence).value_or(Entry()).sequence == 5009);
+  other.join();
+}
+
 TEST_CASE("a memtable takes the longest keys") {
   Rows writes;
   for (const size_t differs_at : {size_t{0}, kMaxKeySize / 2, kMaxKeySize - 1}) {

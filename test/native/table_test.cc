@@ -59,6 +59,28 @@ TEST_CASE("a Bloom filter passes its keys and under 1% of others, with and witho
   }
 }
 
+TEST_CASE("a key index agrees with a binary search, also on zero bytes and around a head's end") {
+  std::mt19937_64 random(1);
+  const auto new_key = [&] {
+    std::string key(random() % 3 * 3, '\0');
+    for (size_t more = random() % 6; more > 0; --more) key += "\0\1\xff"[random() % 3];
+    return key;
+  };
+  for (const size_t count : {1, 15, 16, 17, 32, 500}) {
+    std::vector<std::string> keys(count);
+    std::ranges::generate(keys, new_key);
+    std::ranges::sort(keys);
+    const KeyIndex index = KeyIndex::Of(std::vector<Bytes>(keys.begin(), keys.end()));
+    for (int trial = 0; trial < 2000; ++trial) {
+      const std::string key = new_key();
+      const size_t position = std::ranges::lower_bound(keys, key) - keys.begin();
+      REQUIRE(index.LowerBound(key) == position);
+      REQUIRE(index.Expect(key) <= count);
+      if (position < count) REQUIRE(index.Equals(position, key) == (keys[position] == key));
+    }
+  }
+}
+
 TEST_CASE("a block finds what it holds and nothing else, at any restart interval") {
   const Rows sorted = Sorted(RandomWrites(300, 1, 1000));
   for (const size_t interval : {1, 3, 16, 1000}) {

@@ -38,7 +38,7 @@ TEST_CASE("a governor admits every I/O of many threads once, and frees those of 
 TEST_CASE("a flash cache gives the right block or none, while threads fill it many times over") {
   const TempDirectory directory;
   const auto device = OpenEmulatedDevice(directory.path(), {4, 64 * kKiB, 64 * kKiB, 4096, 2, 2},
-                                         Access::kReadWrite, 8);
+                                         Access::kReadWrite, {8});
   const auto use = [&](uint64_t owner, int rounds) {
     TaskQueue writes("test", 2);
     FlashCache cache(*device, writes, owner, 0);

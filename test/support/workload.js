@@ -40,16 +40,9 @@ export const WRITE_KINDS = {
       }
     },
   },
-  batch: {
-    weight: 20,
-    make(workload) {
-      const operations = workload.operations()
-      return {
-        send: (db, options) => db.batch(operations, options),
-        changes: () => operations.map(({ key, value }) => [key, value]),
-      }
-    },
-  },
+  batch: { weight: 20, make: (workload) => batch(workload.operations()) },
+  // Larger than a small store's memtable, so another thread inserts it.
+  largeBatch: { weight: 0.1, make: (workload) => batch(workload.operations(170)) },
 }
 
 /** The encodings that a store under a workload must have. */
@@ -82,8 +75,8 @@ export class Workload {
     return NOISE.subarray(start, start + size)
   }
 
-  operations() {
-    return Array.from({ length: 2 + this.random.below(8) }, () =>
+  operations(length = 2 + this.random.below(8)) {
+    return Array.from({ length }, () =>
       this.random.chance(0.85)
         ? { type: 'put', key: this.key(), value: this.value() }
         : { type: 'del', key: this.key() },
@@ -93,4 +86,11 @@ export class Workload {
 
 function put(key, value) {
   return { send: (db, options) => db.put(key, value, options), changes: () => [[key, value]] }
+}
+
+function batch(operations) {
+  return {
+    send: (db, options) => db.batch(operations, options),
+    changes: () => operations.map(({ key, value }) => [key, value]),
+  }
 }

@@ -40,31 +40,56 @@ export class Committer {
 
   /** Changes the tree at once. Resolves when that is durable, and what it freed has been released. */
   commit(edit: VersionEdit): Promise<void> {
-    const { tasks, zones } = this.#parts
-    if (tasks.failure) return Promise.reject(tasks.failure)
-    const committed = this.commitDespiteFailure(edit).then((freed) =>
-      zones.release(freed.filter((extent) => this.#unreleased.delete(extent))),
-    )
-    tasks.notify()
-    return tasks.track(committed)
+    return this.#commit(edit).released
   }
 
-  /**
-   * Changes the tree, and does steps 2 and 3 side by side. Recovery calls it directly. Resolves to the
-   * freed extents, which stay unreleased.
-   */
-  async commitDespiteFailure(edit: VersionEdit): Promise<Extent[]> {
+  /** As `commit`, but resolves once the change is durable. A slow reader then delays only the release. */
+  commitAheadOfReaders(edit: VersionEdit): Promise<void> {
+    return this.#commit(edit).durable
+  }
+
+  /** For recovery. Resolves after step 3, and what it freed stays unreleased. */
+  async commitDespiteFailure(edit: VersionEdit): Promise<void> {
+    const { durable, unread } = this.#apply(edit)
+    await Promise.all([durable, unread])
+  }
+
+  #commit(edit: VersionEdit): Record<'durable' | 'released', Promise<void>> {
+    const { tasks, zones } = this.#parts
+    if (tasks.failure) {
+      const failed = Promise.reject(tasks.failure)
+      return { durable: failed, released: failed }
+    }
+    let durable: Promise<void> | undefined
+    const release = async (): Promise<void> => {
+      const applied = this.#apply(edit)
+      durable = applied.durable
+      await Promise.all([durable, applied.unread])
+      zones.release(applied.freed.filter((extent) => this.#unreleased.delete(extent)))
+    }
+    const released = release()
+    tasks.notify()
+    tasks.track(released)
+    return { durable: durable ?? released, released }
+  }
+
+  /** Changes the tree, and starts steps 2 and 3 side by side. */
+  #apply(edit: VersionEdit): {
+    freed: Extent[]
+    durable: Promise<void>
+    unread: Promise<void> | undefined
+  } {
     const { versions, zones, publish, persist } = this.#parts
     const before = versions.tree
     const { change, freed } = versions.apply(edit)
     const { tree, flushedSequence } = versions
     for (const extent of freed) this.#unreleased.add(extent)
-    const published = publish?.(change, before, tree)
-    const persisted = persist(change)
+    const unread = publish?.(change, before, tree)
+    const durable = persist(change).then(() => {
+      this.durableSequence = Math.max(this.durableSequence, flushedSequence)
+    })
     zones.account.budgetManifest()
-    await (published ? Promise.all([published, persisted]) : persisted)
-    this.durableSequence = Math.max(this.durableSequence, flushedSequence)
-    return freed
+    return { freed, durable, unread }
   }
 
   /** Step 4 for the commits that failed, once recovery has done steps 2 and 3 for them all. */

@@ -18,7 +18,7 @@ import type { PolicyInputs } from './policy-inputs.js'
 import { chooseTier, type TieringParts } from './tiering.js'
 
 export interface CompactionParts extends MergeParts, TieringParts {
-  readonly committer: Pick<Committer, 'commit'>
+  readonly committer: Pick<Committer, 'commitAheadOfReaders'>
   readonly policyInputs: PolicyInputs
   readonly versions: MergeParts['versions']
 }
@@ -70,7 +70,7 @@ export class CompactionJob {
     let bytesWritten = 0
     if (move) {
       const put = tables.map((table) => ({ ...table, level, run: this.#outputRun }))
-      await this.#parts.committer.commit({ put, cursor, ticks: true })
+      await this.#parts.committer.commitAheadOfReaders({ put, cursor, ticks: true })
     } else {
       bytesWritten = await this.#merge(tables)
     }
@@ -203,7 +203,7 @@ export class CompactionJob {
       const done = step.next === undefined
       const { trimmed, remove } = this.#consumeBefore(step.next ?? this.#plan.until, step.offsets)
       const cursor = done ? this.#plan.cursor : undefined
-      await this.#parts.committer.commit({
+      await this.#parts.committer.commitAheadOfReaders({
         put: [...outputs, ...trimmed],
         remove,
         cursor,

@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os'
 import { addon, Codec, IoClass, type NativeMerge } from '../../addon.js'
 import type { InFlight } from '../../concurrency/in-flight.js'
-import { clamp, KiB } from '../../model/units.js'
+import { clamp, GiB, KiB } from '../../model/units.js'
 import { monotonicNow } from '../../timers.js'
 import type { Backend, JobReport, Merge, MergeOrder } from './backend.js'
 import { DeviceBackend, type Devices } from './device-backend.js'
@@ -15,6 +15,8 @@ export interface TableFormat {
 export interface NativeBackendParts {
   readonly devices: Devices
   readonly format: TableFormat
+  /** The least size to which a compaction may lower the format's blocks. */
+  readonly minBlockSize: number
   /** Reads on other threads. Each step of a merge counts as one, so a commit waits for it. */
   readonly reads: InFlight
   readonly snapshots: { sequences(): number[] }
@@ -43,6 +45,8 @@ export class NativeBackend extends DeviceBackend implements Backend {
     const merge = new addon.Merge(devices.home.native, {
       ...order,
       ...(order.dense ? densest(format) : format),
+      // Admission has counted a flush's blocks at their full size.
+      minBlockSize: order.dense || order.memtables > 0 ? GiB : this.#parts.minBlockSize,
       runs: order.runs.map((tables) => tables.map(({ id }) => id)),
       snapshots,
       minValueSize: Math.min(order.minValueSize, Number.MAX_SAFE_INTEGER),

@@ -12,7 +12,7 @@ export interface SchedulerParts
   extends CompactionSchedulerParts,
     Pick<FlushParts, 'minValueSize' | 'makeLogDurable'>,
     Pick<CopyParts, 'isUnordered'> {
-  readonly committer: Pick<Committer, 'commit'>
+  readonly committer: Pick<Committer, 'commit' | 'commitAheadOfReaders'>
   /** Oldest first. The scheduler takes them out as their flush commits. */
   readonly sealed: SealedMemtable[]
   /** Finds out how much room the disks under emulators have. It never rejects. */

@@ -6,24 +6,19 @@ import { type Data, keep, roomFor, toKey, writeData } from '../../model/data.js'
 import type { KeyRange } from '../../model/range.js'
 import { keyAfter } from '../../model/table.js'
 import { KiB } from '../../model/units.js'
+import { DeviceReads } from './device-reads.js'
+import {
+  type Found,
+  flagsOf,
+  MAX_INLINE_KEYS,
+  packKeys,
+  type ReadOptions,
+  scratch,
+  unpackValues,
+  valueIn,
+} from './packed-reads.js'
 import { type Snapshot, Snapshots } from './snapshots.js'
-import { EXPIRY_SIZE, Slab, type Value, type ValueForm } from './values.js'
-
-export interface ReadOptions {
-  readonly form: ValueForm
-  readonly snapshot: Snapshot | undefined
-  readonly fillCache: boolean
-}
-
-type Found = Value | undefined
-
-/** A getMany of more keys would hold up the event loop, and goes to other threads. */
-const MAX_INLINE_KEYS = 1000
-/** How many threads share the misses of one getMany. */
-const MAX_PARALLEL_READS = 16
-
-/** Carries keys to the addon, and text back, within one call. */
-const scratch = new Slab(Buffer.allocUnsafeSlow(128 * KiB))
+import { Slab } from './values.js'
 
 /** The addon puts small values straight where they will stay, as Node's own pool would. */
 const POOL_SIZE = 32 * KiB
@@ -56,7 +51,7 @@ export class Reader {
 
   readonly #store: NativeStore
   readonly #order: CallOrder
-
+  readonly #device: DeviceReads
   readonly #onRead: () => void
 
   constructor(store: NativeStore, order: CallOrder, { onRead, onSnapshotClosed }: ReaderHooks) {
@@ -64,6 +59,8 @@ export class Reader {
     this.#store = store
     this.#order = order
     this.snapshots = new Snapshots(store, onSnapshotClosed)
+    const { snapshots, inFlight, calls } = this
+    this.#device = new DeviceReads({ store, snapshots, inFlight, calls })
   }
 
   /** Sees every write that was called before it, or with a `range` at least those within that. */
@@ -85,10 +82,11 @@ export class Reader {
   }
 
   get(key: Data, options: ReadOptions): Found | Promise<Found> {
-    const found = this.#mayStart(options) ? this.#lookUp(key, options, 0) : DEFERRED
-    if (found !== DEFERRED)
-      return yieldIfDueWith(typeof found === 'object' ? 1 + (found.length >>> 12) : 1, found)
-    return this.#getLater([key], options, false).then((values) => values[0])
+    if (!this.#mayStart(options))
+      return this.#getLater([key], options, false).then(([found]) => found)
+    const found = this.#lookUp(key, options, 0)
+    if (found === DEFERRED) return this.#device.read(keep(key), options)
+    return yieldIfDueWith(typeof found === 'object' ? 1 + (found.length >>> 12) : 1, found)
   }
 
   getMany(keys: readonly Data[], options: ReadOptions): Promise<Found[]> {
@@ -156,87 +154,12 @@ export class Reader {
       roomFor(keys[index] as Data, 'key')
       kept[index] = keep(keys[index] as Data)
     }
-    await this.calls.track(this.#readFromDevice(kept, missing, values, options))
+    await this.#device.readMany(kept, missing, values, options)
     return values
   }
-
-  async #readFromDevice(
-    keys: readonly Data[],
-    missing: number[],
-    values: Found[],
-    options: ReadOptions,
-  ): Promise<void> {
-    const snapshot = options.snapshot ?? { sequence: undefined, closed: false }
-    const sequence = this.snapshots.sequenceOf(snapshot)
-    const readShare = async (share: number[]): Promise<void> => {
-      // Values that are too large to come back in one buffer take several rounds.
-      for (let left = share; left.length > 0; ) {
-        const packed = packKeys(keys, left)
-        const read = this.#store.getManyLater(packed, packed.length, sequence, flagsOf(options))
-        left = unpackValues(await this.inFlight.track(read), left, values, options)
-      }
-    }
-    const size = Math.ceil(missing.length / MAX_PARALLEL_READS)
-    const shares = Array.from({ length: Math.ceil(missing.length / size) }, (_, share) =>
-      readShare(missing.slice(share * size, (share + 1) * size)),
-    )
-    await Promise.allSettled(shares)
-    if (snapshot !== options.snapshot) this.snapshots.close(snapshot)
-    await Promise.all(shares)
-  }
-}
-
-function flagsOf({ form, fillCache, snapshot }: ReadOptions): number {
-  return (
-    (form === 'presence' ? 0 : ReadFlag.withValues) |
-    (form === 'bytes' ? ReadFlag.asBytes : 0) |
-    (fillCache ? ReadFlag.fillCache : 0) |
-    (snapshot?.reads ? ReadFlag.withExpiry : 0)
-  )
-}
-
-/** Decodes the bytes that the addon gave for `flagsOf(options)`. */
-function valueIn(slab: Slab, start: number, end: number, { form, snapshot }: ReadOptions): Found {
-  const reads = snapshot?.reads
-  if (!reads) return slab.value(start, end, form)
-  return reads.sees(slab.expiry(start)) ? slab.value(start + EXPIRY_SIZE, end, form) : undefined
 }
 
 function rangeOfKey(key: Data): KeyRange {
   const lower = toKey(key)
   return { lower, upper: keyAfter(lower) }
-}
-
-/** The result lasts until the next read. */
-function packKeys(keys: readonly Data[], indexes: readonly number[]): Buffer {
-  let room = 0
-  for (const index of indexes) room += 4 + roomFor(keys[index] as Data, 'key')
-  const buffer = room <= scratch.bytes.length ? scratch.bytes : Buffer.allocUnsafe(room)
-  let at = 0
-  for (const index of indexes) {
-    const size = writeData(keys[index] as Data, buffer, at + 4)
-    at = buffer.writeUInt32LE(size, at) + size
-  }
-  return buffer.subarray(0, at)
-}
-
-/** Returns the indexes that were deferred. */
-function unpackValues(
-  found: Buffer,
-  indexes: readonly number[],
-  values: Found[],
-  options: ReadOptions,
-): number[] {
-  const slab = options.form === 'bytes' && indexes.length > 1 ? Slab.shared(found) : new Slab(found)
-  const deferred: number[] = []
-  let at = 0
-  for (const index of indexes) {
-    const size = slab.word(at)
-    at += 4
-    if (size === DEFERRED) deferred.push(index)
-    if (size < 0) continue
-    values[index] = valueIn(slab, at, at + size, options)
-    at += size
-  }
-  return deferred
 }

@@ -14,6 +14,8 @@ import { Footprint, type TableShape } from './footprint.js'
 import type { PackedBatch } from './packed-batch.js'
 
 const WORTH_RETURNING = 16 * MiB
+const LARGE_BATCH = { bytes: 8 * MiB, count: 4096 }
+const TRIE_BYTES_PER_ENTRY = 56
 
 export interface MemtablesParts {
   readonly store: Pick<NativeStore, 'sequence' | 'seal' | 'returnMemory'>
@@ -57,7 +59,11 @@ export class Memtables {
 
   /** How many memtables' worth of memory is not yet in tables. */
   get backlog(): number {
-    return this.#parts.sealed.length + this.#memory / this.#parts.writeBufferSize
+    const { sealed, writeBufferSize } = this.#parts
+    let memory = this.#memory
+    // Each has its cost in a flush however small it is, so that writers cannot pile them up.
+    for (const memtable of sealed) memory += Math.max(memtable.memory ?? 0, writeBufferSize / 2)
+    return memory / writeBufferSize
   }
 
   get unflushedBytes(): number {
@@ -68,6 +74,14 @@ export class Memtables {
   costWith(batch?: PackedBatch): FlushCost {
     const footprint = batch ? this.#footprint.copy().add(batch) : this.#footprint
     return addCosts(costOf(this.#parts.sealed), footprint.cost(this.shape))
+  }
+
+  /** Whether a batch is so large that another thread should put it in the memtable, which ends with it. */
+  insertsLater({ length, count }: PackedBatch): boolean {
+    return (
+      (length >= this.#parts.writeBufferSize && count > 1) ||
+      (length >= LARGE_BATCH.bytes && count >= LARGE_BATCH.count)
+    )
   }
 
   /** Counts a write that was applied, after which the memtable takes `memory` bytes. */
@@ -82,8 +96,9 @@ export class Memtables {
     else if (batch.clearsAll) this.clearedAt = this.#parts.store.sequence()
     if (firstExpiry < this.firstExpiry) this.firstExpiry = firstExpiry
     if (isRangeDelete) this.hasRangeDeletes = true
-    this.#memory = memory
-    if (memory >= this.#parts.writeBufferSize) this.seal()
+    const isLast = this.insertsLater(batch)
+    this.#memory = memory + (isLast ? TRIE_BYTES_PER_ENTRY * batch.count : 0)
+    if (isLast || memory >= this.#parts.writeBufferSize) this.seal()
   }
 
   seal(): void {
@@ -92,6 +107,7 @@ export class Memtables {
     this.#parts.store.seal()
     this.#parts.sealed.push({
       bytes: this.#footprint.bytes,
+      memory: this.#memory,
       cost: this.#footprint.cost(this.shape),
       hasRangeDeletes: this.hasRangeDeletes,
       hasLargeValues: this.#hasLargeValues,

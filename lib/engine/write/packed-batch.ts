@@ -1,3 +1,4 @@
+import { addon } from '../../addon.js'
 import { batchTooLarge, type Data, MAX_BATCH_SIZE, roomFor, writeData } from '../../model/data.js'
 import type { KeyRange } from '../../model/range.js'
 import { KiB, MiB } from '../../model/units.js'
@@ -7,6 +8,8 @@ const EXPIRY_SIZE = 8
 const NO_BYTES = Buffer.alloc(0)
 /** A batch that is used again keeps a buffer up to this size. */
 const KEPT_SIZE = MiB
+/** A buffer of this size becomes part of the memtable, which saves a copy. */
+const ADOPTED_SIZE = 8 * MiB
 /** From this size on, handing the addon a value of its own costs less than copying it here first. */
 const BORROWED_SIZE = 8 * KiB
 
@@ -76,6 +79,11 @@ export class PackedBatch {
     this.#add(4, keySize, 0)
   }
 
+  /** Makes room for `count` operations in all, like those so far. Growing by steps would copy them. */
+  expect(count: number): void {
+    this.#reserve(Math.min(Math.ceil((this.used / this.count) * count), MAX_BATCH_SIZE))
+  }
+
   clear(): void {
     if (this.buffer.length > KEPT_SIZE) this.buffer = NO_BYTES
     this.gaps = undefined
@@ -112,7 +120,9 @@ export class PackedBatch {
     const { buffer, used: length } = this
     if (length + size > buffer.length) {
       if (length + size > 2 * MAX_BATCH_SIZE) throw batchTooLarge()
-      this.buffer = Buffer.allocUnsafe(Math.max(length + size, 2 * length, 1024))
+      const capacity = Math.max(length + size, 2 * length, 1024)
+      const native = capacity >= ADOPTED_SIZE ? addon.batchMemory(capacity) : undefined
+      this.buffer = native ?? Buffer.allocUnsafe(capacity)
       buffer.copy(this.buffer, 0, 0, length)
     }
     return length

@@ -30,7 +30,7 @@ export interface WriterParts {
   readonly tasks: Pick<TaskGroup, 'fail'>
   readonly admission: Pick<Admission, 'admits' | 'makeRoom'>
   readonly account: Pick<SpaceAccount, 'overdraftLimit'>
-  readonly memtables: Pick<Memtables, 'add' | 'feedLog' | 'costWith'>
+  readonly memtables: Pick<Memtables, 'add' | 'insertsLater' | 'feedLog' | 'costWith'>
   readonly log: Pick<Log, 'wantsZone' | 'wait'>
   readonly pacer: Pick<Pacer, 'after' | 'release'>
   readonly snapshots: Pick<Snapshots, 'sequences'>
@@ -134,17 +134,18 @@ export class Writer {
   #insert(batch: PackedBatch, isLogged: boolean): boolean {
     const { store, memtables, snapshots, metrics } = this.#parts
     if (batch.isRangeDelete) store.protectSnapshots(snapshots.sequences())
+    const later = memtables.insertsLater(batch)
     const memory = isLogged
-      ? this.#writeLogged(batch)
-      : store.writeUnlogged(batch.buffer, batch.used, batch.gaps)
+      ? this.#writeLogged(batch, later)
+      : store.writeUnlogged(batch.buffer, batch.used, batch.gaps, later)
     metrics.userBytes += batch.userBytes
     memtables.add(batch, Math.abs(memory), isLogged)
     return memory > 0
   }
 
-  #writeLogged({ buffer, used, gaps }: PackedBatch): number {
+  #writeLogged({ buffer, used, gaps }: PackedBatch, insertsLater: boolean): number {
     try {
-      return this.#parts.store.write(buffer, used, gaps)
+      return this.#parts.store.write(buffer, used, gaps, insertsLater)
     } catch (error) {
       // The log has failed on its own thread, and word of that is still on its way.
       if ((error as { errno?: number }).errno) this.#parts.tasks.fail(error)

@@ -22,6 +22,8 @@ export function addCosts(a: FlushCost, b: FlushCost): FlushCost {
 export interface SealedMemtable {
   /** The size of its writes, as they were packed. */
   readonly bytes: number
+  /** What it takes in memory, for pacing writers. Unknown for writes that were replayed. */
+  readonly memory?: number
   readonly cost: FlushCost
   /** These two may be true without cause, for writes that were replayed. */
   readonly hasRangeDeletes: boolean

@@ -56,7 +56,7 @@ export async function searchTables(
 function storeOf(native: NativeDevice, tables: readonly Table[]): NativeStore {
   const runs = new Map<number, Table[]>(tables.map(({ run }) => [run, []]))
   for (const table of tables) runs.get(table.run)?.push(table)
-  const store = new addon.Store(native, CACHE_SIZE, LATEST)
+  const store = new addon.Store(native, CACHE_SIZE, 0, LATEST)
   store.install(packChange({ tables, runs: [...runs.values()] }))
   return store
 }

@@ -35,11 +35,11 @@ export function delayMs(bytes: number, debt: number, effort: Effort): number {
 }
 
 /**
- * The debt from memtables that await a flush. While one is being flushed, it rises from 0 to 1 as
- * the second half of the next one fills.
+ * The debt from the memory that awaits a flush, counted in memtables. While a full one is being flushed,
+ * it rises from 0 to 1 over most of the next.
  */
 export function flushDebt(unflushedMemtables: number): number {
-  return 2 * (unflushedMemtables - 1.5)
+  return (unflushedMemtables - 1.4) / 0.8
 }
 
 const RISE_MS = 1200

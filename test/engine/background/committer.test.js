@@ -9,7 +9,7 @@ import { ZoneLevel } from '../../../dist/index.js'
 import { checkOptions } from '../../../dist/level/check-options.js'
 import { FaultyStore } from '../../support/faulty-store.js'
 import { SEED } from '../../support/random.js'
-import { newLocation, temporaryFolder } from '../../support/stores.js'
+import { KiB, newLocation, openStore, temporaryFolder } from '../../support/stores.js'
 import { Workload } from '../../support/workload.js'
 
 function copyOf(location) {
@@ -59,4 +59,26 @@ test('no zone is reset while the manifest names it, from a recovery to a close',
 
   expect(resets.length).toBeGreaterThan(10)
   for (const { zone, copy } of resets) expect(await zonesInManifest(copy)).not.toContain(zone)
+})
+
+test('a slow reader delays the reset of zones, but not the compaction that frees them', async () => {
+  const db = await openStore({ emulator: { zoneSize: 64 * KiB }, compression: false })
+  for (const value of ['old', 'new']) {
+    for (let key = 0; key < 1000; key++) await db.put(String(key), value.repeat(100))
+    await db.flush()
+  }
+  const pendingBytes = () =>
+    db.engine.zones.home.zones.all.reduce((sum, zone) => sum + zone.pendingBytes, 0)
+  let endRead
+  db.engine.reader.inFlight.track(
+    new Promise((resolve) => {
+      endRead = resolve
+    }),
+  )
+  await db.compactRange(null, null)
+  const whileReading = pendingBytes()
+  endRead()
+  expect(whileReading).toBeGreaterThan(600_000)
+  await db.settle()
+  expect(pendingBytes()).toBe(0)
 })

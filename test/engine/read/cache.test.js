@@ -1,5 +1,8 @@
 import { expect, test } from 'vitest'
+import { Random } from '../../support/random.js'
 import { MiB, numberedKey, openStore } from '../../support/stores.js'
+
+const WORDS = [1, 2, 3].map((seed) => new Random(seed).bytes(50).toString('hex'))
 
 test('hot keys stay cached through a compaction and a full scan', async () => {
   const db = await openStore({ cacheSize: 2 * MiB })
@@ -26,3 +29,29 @@ test('hot keys stay cached through a compaction and a full scan', async () => {
   expect((await db.keys().all()).length).toBe(40_000)
   expect(hitRate()).toBeGreaterThanOrEqual(0.9)
 })
+
+test.each([
+  ['that compress alone', (random) => random.bytes(25).toString('hex').repeat(2), true],
+  [
+    'that compress only together',
+    (random) => `${WORDS[random.below(3)]}${random.below(1000)}`,
+    false,
+  ],
+])(
+  'values %s get small blocks only if that takes little space',
+  async (_name, valueFor, isSmall) => {
+    const sizeWith = async (options) => {
+      const [db, random] = [await openStore(options), new Random(1)]
+      for (let round = 0; round < 2; round++) {
+        for (let number = 0; number < 20_000; number++)
+          await db.put(numberedKey(number), valueFor(random))
+        await db.flush()
+      }
+      await db.compactRange(null, null)
+      return db.stats().space.live
+    }
+    const growth = (await sizeWith({})) / (await sizeWith({ blockSize: 4096 }))
+    expect(growth > 1.02).toBe(isSmall)
+    expect(growth).toBeLessThan(1.15)
+  },
+)

@@ -90,7 +90,7 @@ class Differential : public DeviceFixture {
   }
 
   const std::unique_ptr<ZonedDevice> emulator_ =
-      OpenEmulatedDevice(directory.path(), geometry, Access::kReadWrite, 8);
+      OpenEmulatedDevice(directory.path(), geometry, Access::kReadWrite, {8});
   std::mt19937_64 random_{20240229};
 };
 
