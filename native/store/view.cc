@@ -27,12 +27,11 @@ bool IsOneKey(const KeyRange& range) {
 }  // namespace
 
 bool View::AwaitMemtables(Sequence snapshot, bool may_block) const {
-  for (const auto& memtable : memtables) {
-    if (memtable->IsCompleteFor(snapshot)) continue;
-    if (!may_block) return false;
-    memtable->Complete();
-  }
-  return true;
+  return std::all_of(memtables.begin(), memtables.end(), [&](const auto& memtable) {
+    if (memtable->IsCompleteFor(snapshot)) return true;
+    if (may_block) memtable->Complete();
+    return may_block;
+  });
 }
 
 Lookup View::FindStored(KeySearch& search, Sequence snapshot, const ReadOptions& options) const {

@@ -2,6 +2,7 @@
 
 #include "base/task_queue.h"
 #include "jobs/copy_job.h"
+#include "table/key_search.h"
 #include "table/run_iterator.h"
 #include "tree_support.h"
 
@@ -13,7 +14,8 @@ constexpr std::array kCodecs = {Codec::kNone, Codec::kLz4, Codec::kZstd};
 Lookup FindInRun(const Run& run, Bytes key, Sequence snapshot = kMaxSequence,
                  const ReadOptions& options = kBlocking) {
   Lookup lookup;
-  run.Find(key, HashKey(key), snapshot, options, lookup);
+  const std::array runs{std::make_shared<const Run>(run)};
+  KeySearch(runs, key).Finish(snapshot, options, lookup);
   return lookup;
 }
 

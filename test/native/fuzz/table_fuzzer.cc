@@ -2,6 +2,7 @@
 #include "jobs/examine_job.h"
 #include "memory_device.h"
 #include "table/block_builder.h"
+#include "table/key_search.h"
 #include "table/run_iterator.h"
 
 namespace zone_level {
@@ -49,7 +50,8 @@ void Fuzz(ByteReader input) {
 
   const ReadOptions options;
   Lookup lookup;
-  run.Find(key, hash, 30, options, lookup);
+  const std::array runs{std::make_shared<const Run>(run)};
+  KeySearch(runs, key).Finish(30, options, lookup);
   Touch(lookup.entry.value);
   for (const Direction direction : {Direction::kForward, Direction::kReverse}) {
     RunIterator iterator(run, direction, options);
