@@ -1,4 +1,4 @@
-# Native tests, sanitizers and compile_commands.json. Installs build with binding.gyp instead.
+# Native tests, sanitizers and compile_commands.json, on Linux. Installs build with binding.gyp instead.
 #
 #   npm run test:native                                     the tests; also :address and :thread
 #   npm run bench:native                                    the microbenchmarks
@@ -45,6 +45,7 @@ find_package(Threads REQUIRED)
 file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS native/*.cc)
 file(GLOB binding_sources CONFIGURE_DEPENDS native/binding/*.cc)
 list(REMOVE_ITEM core_sources ${binding_sources})
+list(FILTER core_sources EXCLUDE REGEX "/platform/(windows|macos|not_linux)/")
 add_library(core STATIC ${core_sources})
 target_include_directories(core PUBLIC native)
 # By soname, which needs no -dev package.

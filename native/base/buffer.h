@@ -1,13 +1,13 @@
 #pragma once
 
 #include <cstddef>
-#include <cstdlib>
 #include <memory>
 #include <new>
 #include <span>
 #include <utility>
 
 #include "base/bytes.h"
+#include "platform/memory.h"
 
 namespace zone_level {
 
@@ -62,12 +62,12 @@ class BasicBuffer {
 
  private:
   struct Free {
-    void operator()(char* memory) const { std::free(memory); }
+    void operator()(char* memory) const { os::FreeAligned(memory); }
   };
 
   [[gnu::noinline]] void Grow(size_t wanted) {
     const size_t capacity = RoundUp(std::max(wanted, capacity_ + capacity_ / 2), kAlignment);
-    std::unique_ptr<char, Free> grown(static_cast<char*>(std::aligned_alloc(kAlignment, capacity)));
+    std::unique_ptr<char, Free> grown(os::AllocateAligned(kAlignment, capacity));
     if (!grown) throw std::bad_alloc();
     PutBytes(grown.get(), view());
     data_ = std::move(grown);

@@ -2,11 +2,12 @@
 
 #include <array>
 
+#include "platform/processor.h"
+
 #if defined(__x86_64__)
 #include <nmmintrin.h>
 #elif defined(__aarch64__)
 #include <arm_acle.h>
-#include <sys/auxv.h>
 #endif
 
 namespace zone_level {
@@ -32,13 +33,11 @@ constexpr uint32_t StepByte(uint32_t state, uint8_t byte) {
 
 #if defined(__x86_64__)
 #define ZONE_LEVEL_CRC_TARGET gnu::target("sse4.2")
-bool HasHardware() { return __builtin_cpu_supports("sse4.2"); }
 [[ZONE_LEVEL_CRC_TARGET]] inline uint32_t StepWord(uint32_t state, const char* word) {
   return static_cast<uint32_t>(_mm_crc32_u64(state, Load<uint64_t>(word)));
 }
 #elif defined(__aarch64__)
 #define ZONE_LEVEL_CRC_TARGET gnu::target("+crc")
-bool HasHardware() { return (getauxval(AT_HWCAP) & HWCAP_CRC32) != 0; }
 [[ZONE_LEVEL_CRC_TARGET]] inline uint32_t StepWord(uint32_t state, const char* word) {
   return __crc32cd(state, Load<uint64_t>(word));
 }
@@ -93,7 +92,7 @@ uint32_t PortableCrc32c(Bytes data, uint32_t seed) {
 
 uint32_t Crc32c(Bytes data, uint32_t seed) {
 #ifdef ZONE_LEVEL_CRC_TARGET
-  static const bool has_hardware = HasHardware();
+  static const bool has_hardware = HasCrc32Instructions();
   if (has_hardware) return HardwareCrc32c(data, seed);
 #endif
   return PortableCrc32c(data, seed);

@@ -1,7 +1,6 @@
 #include "base/error.h"
 
-#include <cerrno>
-#include <system_error>
+#include "platform/system_error.h"
 
 namespace zone_level {
 namespace {
@@ -26,10 +25,10 @@ const char* RemedyFor(int system_error) {
 
 void ThrowSystemError(const std::string& action, int system_error) {
   const bool full = system_error == ENOSPC || system_error == EDQUOT;
-  throw Error(full ? ErrorCode::kNoSpace : ErrorCode::kIo,
-              "Could not " + action + ": " + std::generic_category().message(system_error) +
-                  RemedyFor(system_error),
-              system_error);
+  throw Error(
+      full ? ErrorCode::kNoSpace : ErrorCode::kIo,
+      "Could not " + action + ": " + DescribeSystemError(system_error) + RemedyFor(system_error),
+      system_error);
 }
 
 void ThrowCorruption(const std::string& what) {

@@ -1,9 +1,10 @@
 #pragma once
 
-#include <sched.h>
-
 #include <atomic>
 #include <cstddef>
+#include <thread>
+
+#include "platform/thread.h"
 
 // However nice a thread is, Linux may let it run until the next tick, which is often 4 ms away.
 // So background work yields now and then. That costs it the rest of its turn, to any process, so it
@@ -18,14 +19,15 @@ inline std::atomic<int>& ForegroundProcessor() {
 }
 
 inline void NoteForeground() {
-  const int processor = sched_getcpu();
+  const int processor = os::CurrentProcessor();
   if (ForegroundProcessor().load(std::memory_order_relaxed) != processor) {
     ForegroundProcessor().store(processor, std::memory_order_relaxed);
   }
 }
 
 inline void GiveWay() {
-  if (ForegroundProcessor().load(std::memory_order_relaxed) == sched_getcpu()) sched_yield();
+  const int foreground = ForegroundProcessor().load(std::memory_order_relaxed);
+  if (foreground >= 0 && foreground == os::CurrentProcessor()) std::this_thread::yield();
 }
 
 }  // namespace zone_level

@@ -1,13 +1,10 @@
 #include "base/worker_pool.h"
 
-#include <pthread.h>
-#include <sys/resource.h>
-#include <unistd.h>
-
 #include <system_error>
 #include <utility>
 
 #include "base/error.h"
+#include "platform/thread.h"
 
 namespace zone_level {
 namespace {
@@ -87,14 +84,8 @@ void WorkerPool::Stop(Queue& queue) {
 }
 
 void WorkerPool::Work(Worker& self) {
-  pthread_setname_np(pthread_self(), name_);
-  // On Linux, a priority belongs to one thread, which starts with that of its creator.
-  if (niceness_ != 0) {
-    setpriority(PRIO_PROCESS, 0, getpriority(PRIO_PROCESS, getpid()) + niceness_);
-    // Waking such a thread does not preempt the one that woke it.
-    const sched_param none{};
-    pthread_setschedparam(pthread_self(), SCHED_BATCH, &none);
-  }
+  os::NameThread(name_);
+  if (niceness_ != 0) os::LowerThreadPriority(niceness_);
 
   Lock lock(mutex_);
   while (!stopping_) {

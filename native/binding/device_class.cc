@@ -51,6 +51,8 @@ Napi::Value FromReport(Napi::Env env, const std::vector<ZoneReport>& zones) {
   return numbers;
 }
 
+bool IsSet(Napi::Value flag) { return !flag.IsUndefined() && ToBoolean(flag); }
+
 IoClass ToIoClass(Napi::Value value) {
   return value.IsUndefined() ? IoClass::kMetadata : ToEnum(value, IoClass::kMetadata);
 }
@@ -110,13 +112,13 @@ class JsDevice {
   const Session::Handle& session() const { return session_; }
 
   Napi::Value OpenEmulator(Arguments arguments) {
-    return Open([directory = ToPath(arguments[0]),
-                 geometry = ToGeometry(arguments[1].As<Napi::Object>()),
-                 access = ToEnum(arguments[2], Access::kInspect),
-                 options = EmulatorOptions{ToUint32(arguments[3]), !arguments[4].IsUndefined() &&
-                                                                       ToBoolean(arguments[4])}] {
-      return OpenEmulatedDevice(directory, geometry, access, options);
-    });
+    return Open(
+        [directory = ToPath(arguments[0]), geometry = ToGeometry(arguments[1].As<Napi::Object>()),
+         access = ToEnum(arguments[2], Access::kInspect),
+         options =
+             EmulatorOptions{ToUint32(arguments[3]), IsSet(arguments[4]), IsSet(arguments[5])}] {
+          return OpenEmulatedDevice(directory, geometry, access, options);
+        });
   }
 
   Napi::Value OpenKernel(Arguments arguments) {

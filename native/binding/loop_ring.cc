@@ -3,6 +3,8 @@
 #include <cstdlib>
 #include <utility>
 
+#ifdef ZONE_LEVEL_IO_URING
+
 // The few functions that we use of libuv, whose ABI is stable and whose header is not among
 // Node-API's. They are weak, since other runtimes lack them.
 // NOLINTBEGIN(readability-identifier-naming)
@@ -43,3 +45,12 @@ std::unique_ptr<LoopRing> LoopRing::Create(Napi::Env env) {
 LoopRing::~LoopRing() { uv_close(poll_, std::free); }
 
 }  // namespace zone_level
+
+#else
+
+std::unique_ptr<zone_level::LoopRing> zone_level::LoopRing::Create(Napi::Env /*env*/) {
+  return nullptr;
+}
+zone_level::LoopRing::~LoopRing() = default;
+
+#endif

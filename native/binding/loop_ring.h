@@ -24,7 +24,7 @@ class LoopRing {
 
  private:
   const std::unique_ptr<IoRing> ring_;
-  void* const poll_;  // A uv_poll_t, which the loop frees.
+  [[maybe_unused]] void* const poll_;  // A uv_poll_t, which the loop frees.
 };
 
 }  // namespace zone_level

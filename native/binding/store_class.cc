@@ -4,13 +4,13 @@
 #include <utility>
 #include <vector>
 
-#include "base/free_memory.h"
 #include "binding/batch_memory.h"
 #include "binding/classes.h"
 #include "binding/js_class.h"
 #include "binding/model_values.h"
 #include "binding/tree_change.h"
 #include "jobs/value_jobs.h"
+#include "platform/page_block.h"
 #include "store/cleared_tables.h"
 #include "store/estimates.h"
 #include "store/get_many.h"
@@ -334,7 +334,10 @@ class JsStore {
   }
 
   Napi::Value ReturnMemory(Arguments /*arguments*/) {
-    return session_->Run(session_->merges, ReturnFreeMemory);
+    return session_->Run(session_->merges, [] {
+      PageBlock::ReleaseSpares();
+      os::TrimHeap();
+    });
   }
 
   Napi::Value Get(Arguments arguments) {

@@ -1,8 +1,5 @@
 #include "device/descriptor_cache.h"
 
-#include <fcntl.h>
-#include <sys/resource.h>
-
 #include <algorithm>
 #include <cerrno>
 #include <utility>
@@ -26,11 +23,7 @@ AllCaches& All() {
 }
 
 // Asked each time, since the limit can change.
-size_t ProcessBudget() {
-  rlimit limit{};
-  if (::getrlimit(RLIMIT_NOFILE, &limit) != 0) return SIZE_MAX;
-  return std::max<size_t>(limit.rlim_cur / kShareOfLimit, 1);
-}
+size_t ProcessBudget() { return std::max<size_t>(os::OpenFileLimit() / kShareOfLimit, 1); }
 
 }  // namespace
 
@@ -123,16 +116,9 @@ SharedFile DescriptorCache::Vacate(uint32_t index) {
   return std::move(slots_[index].file);
 }
 
-FileDescriptor OpenFile(int directory, const std::string& path, int flags, mode_t mode) {
-  while (true) {
-    FileDescriptor file(::openat(directory, path.c_str(), flags | O_CLOEXEC, mode));
-    if (file.valid()) return file;
-    const int error = errno;
-    const bool exhausted = error == EMFILE || error == ENFILE;
-    if (error == EINTR || (exhausted && DescriptorCache::Shed())) continue;
-    errno = error;
-    return file;
-  }
+FileDescriptor OpenFile(const os::FileName& file, unsigned flags) {
+  return WithSpareDescriptor([&] { return os::Open(file, flags); },
+                             [](const FileDescriptor& opened) { return !opened.valid(); });
 }
 
 }  // namespace zone_level

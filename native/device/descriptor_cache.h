@@ -1,7 +1,5 @@
 #pragma once
 
-#include <sys/types.h>
-
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
@@ -11,8 +9,8 @@
 #include <utility>
 #include <vector>
 
-#include "base/file_descriptor.h"
 #include "device/zoned_device.h"
+#include "platform/file.h"
 #include "platform/resident_pages.h"
 
 namespace zone_level {
@@ -84,8 +82,20 @@ class DescriptorCache {
   uint64_t epoch_ = 0;
 };
 
-// As openat(2) with O_CLOEXEC, but closes cached files if there are no descriptors left. On failure
-// the result is not valid, and errno says why.
-FileDescriptor OpenFile(int directory, const std::string& path, int flags, mode_t mode = 0);
+// Calls `open` again, with fewer files cached, for as long as it fails for lack of descriptors.
+// `failed` tells a failure from its result, and errno says why.
+template <typename Open, typename Failed>
+auto WithSpareDescriptor(Open open, Failed failed) {
+  while (true) {
+    auto result = open();
+    const int error = errno;
+    if (failed(result) && (error == EMFILE || error == ENFILE) && DescriptorCache::Shed()) continue;
+    errno = error;
+    return result;
+  }
+}
+
+// As os::Open, but closes cached files if there are no descriptors left.
+FileDescriptor OpenFile(const os::FileName& file, unsigned flags);
 
 }  // namespace zone_level

@@ -1,12 +1,11 @@
 #include "device/device_lock.h"
 
-#include <sys/file.h>
-
 #include <cerrno>
 #include <thread>
 #include <utility>
 
 #include "base/error.h"
+#include "platform/file.h"
 
 namespace zone_level {
 namespace {
@@ -14,11 +13,8 @@ namespace {
 void TakeLock(int descriptor, const std::string& path, Access access,
               std::chrono::milliseconds patience) {
   if (access == Access::kInspect) return;
-  const int mode = access == Access::kReadWrite ? LOCK_EX : LOCK_SH;
   const auto deadline = std::chrono::steady_clock::now() + patience;
-  while (::flock(descriptor, mode | LOCK_NB) != 0) {
-    const int error = errno;
-    if (error == EINTR) continue;
+  while (const int error = os::TryLock(descriptor, /*exclusive=*/access == Access::kReadWrite)) {
     if (error != EWOULDBLOCK) ThrowSystemError("lock " + path, error);
     if (std::chrono::steady_clock::now() >= deadline) {
       throw Error(ErrorCode::kLocked, path + " is already open. Close it there first.", error);
@@ -41,6 +37,6 @@ DeviceLock::DeviceLock(int descriptor, const std::string& path, Access access)
 }
 
 // Closing is not enough: a child between fork and exec shares the descriptor, and so the lock.
-DeviceLock::~DeviceLock() { ::flock(descriptor_, LOCK_UN); }
+DeviceLock::~DeviceLock() { os::Unlock(descriptor_); }
 
 }  // namespace zone_level

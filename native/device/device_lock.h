@@ -3,12 +3,12 @@
 #include <chrono>
 #include <string>
 
-#include "base/file_descriptor.h"
 #include "device/open_device.h"
+#include "platform/file_descriptor.h"
 
 namespace zone_level {
 
-// An open file, directory or block device, with the flock that `access` calls for. The lock belongs
+// An open file, directory or block device, with the lock that `access` calls for. The lock belongs
 // to the open file, so it also keeps out this process, and it dies with its holder.
 class DeviceLock {
  public:

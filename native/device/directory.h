@@ -1,14 +1,12 @@
 #pragma once
 
-#include <sys/stat.h>
-
 #include <cstdint>
 #include <optional>
 #include <string>
 #include <vector>
 
 #include "base/bytes.h"
-#include "base/file_descriptor.h"
+#include "platform/file.h"
 
 namespace zone_level {
 
@@ -22,11 +20,12 @@ class Directory {
   // As it was at opening. For messages only.
   const std::string& path() const { return path_; }
   std::string PathOf(const std::string& name) const { return path_ + "/" + name; }
+  os::FileName At(const std::string& name) const { return {PathOf(name), descriptor(), name}; }
 
-  // As open(2): on failure the result is not valid, and errno says why.
-  FileDescriptor Open(const std::string& name, int flags, mode_t mode = 0666) const;
+  // On failure the result is not valid, and errno says why.
+  FileDescriptor Open(const std::string& name, unsigned flags) const;
   // Nothing if there is no such file.
-  std::optional<struct stat> Stat(const std::string& name) const;
+  std::optional<os::FileStatus> Stat(const std::string& name) const;
   // Returns false if there was no such file.
   bool Remove(const std::string& name) const;
   // In no order, and without `.` and `..`.
@@ -43,7 +42,7 @@ class Directory {
   void Sync() const;
 
   // When a file was last created, removed or renamed here.
-  timespec LastModified() const;
+  uint64_t LastModified() const;
 
   // What the file system has left for this user. Nothing if it states no size.
   std::optional<uint64_t> FreeBytes() const;
@@ -60,9 +59,5 @@ class Directory {
 
 // As Directory::FreeBytes, of a directory that need not be readable.
 std::optional<uint64_t> FreeBytesAt(const std::string& path);
-
-inline bool IsSameFile(const struct stat& a, const struct stat& b) {
-  return a.st_dev == b.st_dev && a.st_ino == b.st_ino;
-}
 
 }  // namespace zone_level

@@ -1,9 +1,6 @@
 // Zones in a directory. A file's length is its zone's write pointer, so there is no other state to
 // keep in step with the data.
 
-#include <sys/uio.h>
-#include <unistd.h>
-
 #include <algorithm>
 #include <atomic>
 #include <cerrno>
@@ -54,8 +51,9 @@ class EmulatedDevice final : public ZonedDevice {
         files_(lock_.directory(), access, geometry.zone_capacity, options),
         audit_(*lock_.directory(), files_),
         rules_(geometry),
-        in_memory_(lock_.directory()->InMemory()),
-        is_direct_(options.direct) {
+        in_memory_(!options.without_nowait && lock_.directory()->InMemory()),
+        is_direct_(options.direct),
+        has_nowait_(!options.without_nowait) {
     // A crash can leave part of a block, which the next append overwrites.
     files_.List(geometry_.zone_count, [this](ZoneId zone, uint64_t length) {
       const uint64_t written =
@@ -81,7 +79,7 @@ class EmulatedDevice final : public ZonedDevice {
     const auto write = io_class == IoClass::kLog ? WriteAt : WriteGivingWay;
     const Transfer transfer = write(file->get(), offset, data);
     // A failed append is taken back. If even that fails, the pointer follows the file's length.
-    if (transfer.error == 0 || !SetLength(file->get(), offset)) {
+    if (transfer.error == 0 || os::SetLength(file->get(), offset) != 0) {
       change.set_written(offset + RoundDown(transfer.bytes, geometry_.block_size));
     }
     if (transfer.error != 0) ThrowZoneError("write", zone, transfer.error);
@@ -107,14 +105,15 @@ class EmulatedDevice final : public ZonedDevice {
     CheckRead(zone, offset, out.size(), geometry_.zone_capacity);
     const SharedFile file = is_direct_ ? nullptr : files_.Cached(zone);
     if (!file) return false;
-    if (out.size() <= kMaxMappedRead && file->pages().Read(offset, out)) return true;
-    if (in_memory_) return ReadAt(file->get(), offset, out).bytes == out.size();
-    if (!has_nowait_.load(std::memory_order_relaxed)) return file->pages().Read(offset, out);
-
-    const iovec range{out.data(), out.size()};
-    const ssize_t count = ::preadv2(file->get(), &range, 1, static_cast<off_t>(offset), RWF_NOWAIT);
-    if (count < 0 && (errno == EOPNOTSUPP || errno == ENOSYS)) has_nowait_ = false;
-    return count == static_cast<ssize_t>(out.size());
+    using enum ResidentPages::Effort;
+    if (has_nowait_.load(std::memory_order_relaxed)) {
+      if (out.size() <= kMaxMappedRead && file->pages().Read(offset, out, kIfCheap)) return true;
+      const Transfer transfer = in_memory_ ? ReadAt(file->get(), offset, out)
+                                           : os::ReadWithoutWaiting(file->get(), offset, out);
+      if (transfer.error != EOPNOTSUPP) return transfer.bytes == out.size();
+      has_nowait_ = false;
+    }
+    return file->pages().Read(offset, out, kAlways);
   }
 
   void Expect(ZoneId zone, uint64_t offset, size_t size) override {
@@ -132,9 +131,7 @@ class EmulatedDevice final : public ZonedDevice {
     for (const ZoneId zone : zones) {
       CheckZone("sync", zone, geometry_);
       const SharedFile file = files_.Open(zone);
-      if (file && TEMP_FAILURE_RETRY(::fdatasync(file->get())) != 0) {
-        ThrowZoneError("sync", zone, errno);
-      }
+      if (const int error = file ? os::Sync(file->get()) : 0) ThrowZoneError("sync", zone, error);
     }
     files_.SyncDirectory();
     audit_.Check(zones);
@@ -172,7 +169,9 @@ class EmulatedDevice final : public ZonedDevice {
     ZoneChange change(rules_, zone, rules_.BeginFinish(zone));
     if (change.written() == geometry_.zone_capacity) return;
     const SharedFile file = FileToExtend(zone, change.written());
-    if (!SetLength(file->get(), geometry_.zone_capacity)) ThrowZoneError("finish", zone, errno);
+    if (const int error = os::SetLength(file->get(), geometry_.zone_capacity)) {
+      ThrowZoneError("finish", zone, error);
+    }
     change.set_written(geometry_.zone_capacity);
   }
 
@@ -197,7 +196,7 @@ class EmulatedDevice final : public ZonedDevice {
   ZoneRules rules_;
   const bool in_memory_;
   const bool is_direct_;
-  std::atomic<bool> has_nowait_ = true;  // Until the file system says otherwise.
+  std::atomic<bool> has_nowait_;  // Until the system says otherwise.
 };
 
 }  // namespace

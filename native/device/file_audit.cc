@@ -47,10 +47,10 @@ void FileAudit::Check(std::span<const ZoneId> zones) {
 
 std::vector<std::pair<ZoneId, FileAudit::Expected>> FileAudit::Choose(
     std::span<const ZoneId> zones) {
-  const timespec modified = directory_.LastModified();
+  const uint64_t modified = directory_.LastModified();
   const Clock::time_point now = Clock::now();
   const std::lock_guard lock(mutex_);
-  if (modified.tv_sec != modified_.tv_sec || modified.tv_nsec != modified_.tv_nsec) {
+  if (modified != modified_) {
     modified_ = modified;
     noticed_at_ = now;
     settled_ = false;
@@ -77,10 +77,10 @@ std::vector<std::pair<ZoneId, FileAudit::Expected>> FileAudit::Choose(
 // Only an open file is sure to keep its inode number: FAT and FUSE make theirs up.
 bool FileAudit::IsIntact(ZoneId zone, uint64_t length) {
   const SharedFile file = files_.Cached(zone);
-  const std::optional<struct stat> named = directory_.Stat(ZoneFiles::NameOf(zone));
-  if (!named || static_cast<uint64_t>(named->st_size) < length) return false;
-  struct stat open {};
-  return !file || ::fstat(file->get(), &open) != 0 || IsSameFile(open, *named);
+  const std::optional<os::FileStatus> named = directory_.Stat(ZoneFiles::NameOf(zone));
+  if (!named || named->size < length) return false;
+  const std::optional<os::FileStatus> open = file ? os::Stat(file->get()) : std::nullopt;
+  return !open || open->IsSameFile(*named);
 }
 
 }  // namespace zone_level

@@ -2,7 +2,6 @@
 
 #include <chrono>
 #include <cstdint>
-#include <ctime>
 #include <map>
 #include <mutex>
 #include <span>
@@ -49,7 +48,7 @@ class FileAudit {
   std::string gone_;  // The name of a file that has.
 
   // A change to the directory starts a pass over all files.
-  timespec modified_{};
+  uint64_t modified_ = 0;
   Clock::time_point noticed_at_;
   bool settled_ = false;  // A pass has started since the last change that `modified_` can hide.
   size_t unchecked_ = 0;

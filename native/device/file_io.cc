@@ -1,8 +1,5 @@
 #include "device/file_io.h"
 
-#include <fcntl.h>
-#include <unistd.h>
-
 #include <algorithm>
 #include <cerrno>
 
@@ -14,14 +11,9 @@ namespace zone_level {
 Transfer ReadAt(int descriptor, uint64_t position, std::span<char> out) {
   size_t done = 0;
   while (done < out.size()) {
-    const ssize_t count = ::pread(descriptor, out.data() + done, out.size() - done,
-                                  static_cast<off_t>(position + done));
-    if (count == 0) break;
-    if (count > 0) {
-      done += count;
-    } else if (errno != EINTR) {
-      return {done, errno};
-    }
+    const Transfer piece = os::ReadSome(descriptor, position + done, out.subspan(done));
+    if (piece.bytes == 0) return {done, piece.error};
+    done += piece.bytes;
   }
   return {done, 0};
 }
@@ -49,14 +41,9 @@ Transfer ReadDirect(int descriptor, uint64_t position, std::span<char> out, size
 Transfer WriteAt(int descriptor, uint64_t position, Bytes data) {
   size_t done = 0;
   while (done < data.size()) {
-    const ssize_t count = ::pwrite(descriptor, data.data() + done, data.size() - done,
-                                   static_cast<off_t>(position + done));
-    if (count == 0) return {done, EIO};
-    if (count > 0) {
-      done += count;
-    } else if (errno != EINTR) {
-      return {done, errno};
-    }
+    const Transfer piece = os::WriteSome(descriptor, position + done, data.substr(done));
+    if (piece.bytes == 0) return {done, piece.error != 0 ? piece.error : EIO};
+    done += piece.bytes;
   }
   return {done, 0};
 }
@@ -69,20 +56,10 @@ Transfer WriteGivingWay(int descriptor, uint64_t position, Bytes data) {
   }
 }
 
-bool SetLength(int descriptor, uint64_t length) {
-  return TEMP_FAILURE_RETRY(::ftruncate(descriptor, static_cast<off_t>(length))) == 0;
-}
-
-int Allocate(int descriptor, uint64_t length) {
-  int error = EINTR;
-  while (error == EINTR) error = ::posix_fallocate(descriptor, 0, static_cast<off_t>(length));
-  return error;
-}
-
 void EvictFromPageCache(int descriptor) {
   // Only clean pages are dropped. A sync leaves them clean even if it fails.
-  TEMP_FAILURE_RETRY(::fdatasync(descriptor));
-  ::posix_fadvise(descriptor, 0, 0, POSIX_FADV_DONTNEED);
+  os::Sync(descriptor);
+  os::DropCleanPages(descriptor);
 }
 
 }  // namespace zone_level

@@ -5,16 +5,13 @@
 #include <span>
 
 #include "base/bytes.h"
+#include "platform/file.h"
 
 namespace zone_level {
 
-// How far a transfer got, and the errno that stopped it, or 0.
-struct Transfer {
-  size_t bytes = 0;
-  int error = 0;
-};
+using os::Transfer;
 
-// Both carry on after signals and short transfers. A read stops without error at the file's end.
+// Both carry on after short transfers. A read stops without error at the file's end.
 Transfer ReadAt(int descriptor, uint64_t position, std::span<char> out);
 Transfer WriteAt(int descriptor, uint64_t position, Bytes data);
 // As ReadAt, for a file that is open for direct I/O in blocks of `alignment`. Nothing need be
@@ -23,10 +20,6 @@ Transfer ReadDirect(int descriptor, uint64_t position, std::span<char> out, size
 // As WriteAt, for a background thread: copying into the page cache keeps a processor busy.
 Transfer WriteGivingWay(int descriptor, uint64_t position, Bytes data);
 
-// Returns false, with errno set, if it fails.
-bool SetLength(int descriptor, uint64_t length);
-// Gives the file's first `length` bytes their blocks. Returns the errno that stopped it, or 0.
-int Allocate(int descriptor, uint64_t length);
 // Has the next read of the file come from the disk, whether or not the last write reached it.
 void EvictFromPageCache(int descriptor);
 

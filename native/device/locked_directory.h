@@ -31,7 +31,7 @@ class LockedDirectory {
 
  private:
   // Takes no lock if the file is missing, or if there is no room to create it.
-  void Lock(std::optional<DeviceLock>& lock, const std::string& name, int flags);
+  void Lock(std::optional<DeviceLock>& lock, const std::string& name, unsigned flags);
 
   const Access access_;
   const std::shared_ptr<const Directory> directory_;

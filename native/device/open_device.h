@@ -20,6 +20,8 @@ struct EmulatorOptions {
   uint32_t max_open_files = 0;
   // Bypasses the page cache as a zoned device does, to measure that path on any disk.
   bool direct = false;
+  // Finds cached pages as on macOS, to test and measure that path on Linux.
+  bool without_nowait = false;
 };
 
 // Emulates zones in an existing directory, one file per written zone.

@@ -1,7 +1,5 @@
 #include "device/zone_files.h"
 
-#include <fcntl.h>
-
 #include <array>
 #include <cerrno>
 #include <charconv>
@@ -30,8 +28,8 @@ std::optional<ZoneId> ParseFileName(Bytes name) {
 ZoneFiles::ZoneFiles(std::shared_ptr<const Directory> directory, Access access,
                      uint64_t zone_capacity, EmulatorOptions options)
     : directory_(std::move(directory)),
-      open_flags_((access == Access::kReadWrite ? O_RDWR : O_RDONLY) |
-                  (options.direct ? O_DIRECT : 0)),
+      open_flags_((access == Access::kReadWrite ? os::kWrite : os::kRead) |
+                  (options.direct ? os::kDirect : 0)),
       zone_capacity_(zone_capacity),
       cache_(options.max_open_files) {}
 
@@ -46,20 +44,20 @@ void ZoneFiles::List(uint32_t zone_count,
   for (const std::string& name : directory_->List()) {
     const std::optional<ZoneId> zone = ParseFileName(name);
     if (!zone || *zone >= zone_count) continue;
-    const std::optional<struct stat> status = directory_->Stat(name);
+    const std::optional<os::FileStatus> status = directory_->Stat(name);
     if (!status) continue;  // Reset by the writer, while we inspect.
-    if (!S_ISREG(status->st_mode)) ThrowCorruption(directory_->PathOf(name) + " is not a file");
-    visit(*zone, status->st_size);
+    if (!status->is_regular) ThrowCorruption(directory_->PathOf(name) + " is not a file");
+    visit(*zone, status->size);
   }
 }
 
 SharedFile ZoneFiles::Open(ZoneId zone) {
   if (SharedFile file = cache_.Find(zone)) return file;
-  return OpenAndCache(zone, 0);
+  return OpenAndCache(zone, os::kRead);
 }
 
 SharedFile ZoneFiles::Create(ZoneId zone) {
-  SharedFile file = OpenAndCache(zone, O_CREAT);
+  SharedFile file = OpenAndCache(zone, os::kCreate);
   ++changes_;
   return file;
 }
@@ -80,13 +78,13 @@ void ZoneFiles::SyncDirectory() {
   }
 }
 
-SharedFile ZoneFiles::OpenAndCache(ZoneId zone, int extra_flags) {
+SharedFile ZoneFiles::OpenAndCache(ZoneId zone, unsigned extra_flags) {
   const std::string name = NameOf(zone);
   const uint64_t epoch = cache_.epoch();
   FileDescriptor opened = directory_->Open(name, open_flags_ | extra_flags);
   if (!opened.valid()) {
     if (errno != ENOENT) directory_->ThrowErrno("open", name);
-    if ((extra_flags & O_CREAT) == 0) return nullptr;
+    if ((extra_flags & os::kCreate) == 0) return nullptr;
     ThrowGone(directory_->path());
   }
   SharedFile file = std::make_shared<const ZoneFile>(std::move(opened), zone_capacity_);

@@ -36,10 +36,10 @@ class ZoneFiles {
   void SyncDirectory();
 
  private:
-  SharedFile OpenAndCache(ZoneId zone, int extra_flags);
+  SharedFile OpenAndCache(ZoneId zone, unsigned extra_flags);
 
   const std::shared_ptr<const Directory> directory_;
-  const int open_flags_;
+  const unsigned open_flags_;
   const uint64_t zone_capacity_;
   DescriptorCache cache_;
   // Starts ahead: the last writer may have died with its changes unsynced.

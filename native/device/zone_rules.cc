@@ -1,9 +1,9 @@
 #include "device/zone_rules.h"
 
 #include <algorithm>
-#include <cerrno>
 
 #include "device/request_checks.h"
+#include "platform/system_error.h"
 
 namespace zone_level {
 

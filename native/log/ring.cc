@@ -1,8 +1,5 @@
 #include "log/ring.h"
 
-#include <fcntl.h>
-#include <sys/mman.h>
-
 #include <algorithm>
 #include <cerrno>
 #include <exception>
@@ -10,8 +7,8 @@
 #include <vector>
 
 #include "base/error.h"
-#include "base/mapped_copy.h"
 #include "device/file_io.h"
+#include "platform/mapped_copy.h"
 
 namespace zone_level {
 namespace {
@@ -79,13 +76,14 @@ void Ring::Create(const RingFile& file, const std::string& path, uint64_t log_id
     ThrowSystemError(verb + place_.path(), error);
   };
   // Except where the file system copies on write, this lets writes go on when the disk is full.
-  check("allocate ", Allocate(descriptor.get(), kSize));
+  check("allocate ", os::Allocate(descriptor.get(), kSize));
   const Bytes id(reinterpret_cast<const char*>(&log_id), sizeof log_id);
   check("allocate ", WriteAt(descriptor.get(), kSize, id).error);
-  check("examine ", ::fstat(descriptor.get(), &identity_) == 0 ? 0 : errno);
-  void* memory = ::mmap(nullptr, kSize, PROT_READ | PROT_WRITE, MAP_SHARED, descriptor.get(), 0);
-  check("map ", memory == MAP_FAILED ? errno : 0);
-  memory_.reset(static_cast<char*>(memory));
+  const std::optional<os::FileStatus> status = os::Stat(descriptor.get());
+  check("examine ", status ? 0 : errno);
+  identity_ = status.value_or(os::FileStatus{});
+  memory_.reset(os::MapFile(descriptor.get(), kSize, /*writable=*/true));
+  check("map ", memory_ ? 0 : errno);
 }
 
 // A fault does not say why. The same transfer as a system call either does, or succeeds.
@@ -102,10 +100,10 @@ void Ring::ReadPiece(size_t at, std::span<char> out) const {
 }
 
 void Ring::CheckIntact() const {
-  const std::optional<struct stat> status = place_.Stat();
+  const std::optional<os::FileStatus> status = place_.Stat();
   // A process that has given up its privileges may no longer look.
   if (!status && errno == EACCES) return;
-  if (status && IsSameFile(*status, identity_) && status->st_size >= off_t{kSize}) return;
+  if (status && status->IsSameFile(identity_) && status->size >= kSize) return;
   if (place_.IsStoreGone()) ThrowGone(place_.path());
   throw Error(ErrorCode::kIo, place_.path() +
                                   " was removed, replaced or cut short while the store was open. "
@@ -114,12 +112,12 @@ void Ring::CheckIntact() const {
 
 FileDescriptor Ring::Reopen() const {
   CheckIntact();
-  FileDescriptor file = place_.Open(O_RDWR);
+  FileDescriptor file = place_.Open(os::kWrite);
   if (file.valid()) return file;
   const int error = errno;
   ThrowSystemError("open " + place_.path(), error);
 }
 
-void Ring::Unmap::operator()(char* memory) const { ::munmap(memory, kSize); }
+void Ring::Unmap::operator()(char* memory) const { os::UnmapFile(memory, kSize); }
 
 }  // namespace zone_level

@@ -44,7 +44,7 @@ class Ring {
   FileDescriptor Reopen() const;
 
   RingPlace place_;
-  struct stat identity_ {};
+  os::FileStatus identity_;
   std::unique_ptr<char, Unmap> memory_;
 };
 

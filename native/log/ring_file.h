@@ -1,24 +1,15 @@
 #pragma once
 
-#include <sys/types.h>
-
 #include <memory>
 #include <optional>
 #include <string>
 #include <utility>
 #include <vector>
 
-#include "base/file_descriptor.h"
 #include "device/directory.h"
+#include "platform/device_permissions.h"
 
 namespace zone_level {
-
-// Of a block device's node.
-struct Permissions {
-  uid_t owner = 0;
-  gid_t group = 0;
-  mode_t mode = 0;
-};
 
 // Where a log's ring lives, and who may use it.
 struct RingFile {
@@ -45,8 +36,8 @@ class RingPlace {
   std::string path() const { return directory_ ? directory_->PathOf(path_) : path_; }
 
   // Neither follows a link. On failure, errno says why.
-  FileDescriptor Open(int flags, mode_t mode = 0) const;
-  std::optional<struct stat> Stat() const;
+  FileDescriptor Open(unsigned flags) const;
+  std::optional<os::FileStatus> Stat() const;
   void Remove() const;
 
   // Whether the ring lay in an emulator's directory, which no longer holds a store.
@@ -58,8 +49,8 @@ class RingPlace {
   FileDescriptor OpenIfTrusted(const std::optional<Permissions>& device) const;
 
  private:
-  int base() const;
-  bool IsTrusted(const struct stat& ring, const std::optional<Permissions>& device) const;
+  os::FileName At(const std::string& path) const;
+  bool IsTrusted(const os::FileStatus& ring, const std::optional<Permissions>& device) const;
 
   std::shared_ptr<const Directory> directory_;
   std::string path_;

@@ -1,7 +1,5 @@
 #include "platform/page_block.h"
 
-#include <sys/mman.h>
-
 #include <array>
 #include <cstdint>
 #include <mutex>
@@ -41,35 +39,21 @@ bool KeepSpare(char* block) {
   return true;
 }
 
-// A huge page must be aligned to its size, so this maps one more and cuts off both ends.
-char* Map(size_t size) {
-  auto* const mapping = static_cast<char*>(::mmap(
-      nullptr, size + kHugePageSize, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0));
-  if (mapping == MAP_FAILED) throw std::bad_alloc();
-  const auto address = reinterpret_cast<uintptr_t>(mapping);
-  const size_t skipped = RoundUp(address, kHugePageSize) - address;
-  if (skipped > 0) ::munmap(mapping, skipped);
-  ::munmap(mapping + skipped + size, kHugePageSize - skipped);
-#ifdef MADV_HUGEPAGE
-  ::madvise(mapping + skipped, size, MADV_HUGEPAGE);
-#endif
-  return mapping + skipped;
-}
-
 }  // namespace
 
 PageBlock::PageBlock(size_t size)
     : size_(RoundUp(size, kLargestPageSize)),
       data_(size_ == kHugePageSize ? TakeSpare() : nullptr) {
-  if (data_ == nullptr) data_ = Map(size_);
+  if (data_ == nullptr) data_ = os::AllocatePages(size_);
+  if (data_ == nullptr) throw std::bad_alloc();
 }
 
 PageBlock::~PageBlock() {
-  if (size_ != kHugePageSize || !KeepSpare(data_)) ::munmap(data_, size_);
+  if (size_ != kHugePageSize || !KeepSpare(data_)) os::FreePages(data_, size_);
 }
 
 void PageBlock::ReleaseSpares() {
-  while (char* const block = TakeSpare()) ::munmap(block, kHugePageSize);
+  while (char* const block = TakeSpare()) os::FreePages(block, kHugePageSize);
 }
 
 }  // namespace zone_level

@@ -2,9 +2,11 @@
 
 #include <cstddef>
 
+#include "platform/memory.h"
+
 namespace zone_level {
 
-inline constexpr size_t kHugePageSize = size_t{2} << 20;
+using os::kHugePageSize;
 
 // Memory straight from the system. It is in huge pages where the system allows, so that random
 // access to it misses the TLB far less. The process keeps a few freed blocks of one huge page for

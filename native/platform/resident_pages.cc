@@ -1,17 +1,13 @@
 #include "platform/resident_pages.h"
 
-#include <fcntl.h>
-#include <sys/mman.h>
-#include <sys/stat.h>
-#include <unistd.h>
-
 #include <algorithm>
 #include <array>
 #include <bit>
-#include <ctime>
 #include <vector>
 
-#include "base/mapped_copy.h"
+#include "platform/mapped_copy.h"
+#include "platform/memory.h"
+#include "platform/thread.h"
 
 namespace zone_level {
 namespace {
@@ -28,19 +24,6 @@ std::atomic<size_t>& MappingCount() {
   return count;
 }
 
-uint32_t CoarseSeconds() {
-  timespec time{};
-  ::clock_gettime(CLOCK_MONOTONIC_COARSE, &time);
-  return static_cast<uint32_t>(time.tv_sec) + kTrustedSeconds;
-}
-
-// To anyone else, Linux reports every page as resident.
-bool MayAskAboutPages(int descriptor) {
-  struct stat status {};
-  return (::fcntl(descriptor, F_GETFL) & O_ACCMODE) == O_RDWR ||
-         (::fstat(descriptor, &status) == 0 && status.st_uid == ::geteuid());
-}
-
 struct alignas(uint64_t) Stretch {
   uint32_t resident_pages;  // A bit for each.
   uint32_t seen_at : 31;
@@ -52,27 +35,26 @@ struct alignas(uint64_t) Stretch {
 class ResidentPages::Mapping {
  public:
   Mapping(int descriptor, uint64_t size)
-      : page_bits_(std::countr_zero(static_cast<size_t>(::sysconf(_SC_PAGESIZE)))),
+      : page_bits_(std::countr_zero(os::PageSize())),
         stretches_((size >> page_bits_) / kPagesPerStretch + 1),
         size_(stretches_.size() * kPagesPerStretch << page_bits_),
-        data_(static_cast<char*>(::mmap(nullptr, size_, PROT_READ, MAP_SHARED, descriptor, 0))) {
+        data_(os::MapToProbe(descriptor, size_)) {
     ++MappingCount();
-    if (valid()) ::madvise(data_, size_, MADV_RANDOM);
   }
   Mapping(const Mapping&) = delete;
   Mapping& operator=(const Mapping&) = delete;
   ~Mapping() {
-    if (valid()) ::munmap(data_, size_);
+    if (valid()) os::UnmapFile(data_, size_);
     --MappingCount();
   }
 
-  bool valid() const { return data_ != MAP_FAILED; }
+  bool valid() const { return data_ != nullptr; }
 
-  bool Read(uint64_t offset, std::span<char> out) {
-    const uint32_t now = CoarseSeconds();
+  bool Read(uint64_t offset, std::span<char> out, Effort effort) {
+    const uint32_t now = os::CoarseSeconds() + kTrustedSeconds;
     const size_t last = (offset + out.size() - 1) >> page_bits_;
     for (size_t page = offset >> page_bits_; page <= last; ++page) {
-      if (!IsResident(page, now)) return false;
+      if (!IsResident(page, now, effort)) return false;
     }
     return CopyMapped(out.data(), data_ + offset, out.size(), {data_, size_});
   }
@@ -86,21 +68,22 @@ class ResidentPages::Mapping {
   }
 
  private:
-  bool IsResident(size_t page, uint32_t now) {
+  bool IsResident(size_t page, uint32_t now, Effort effort) {
     std::atomic<Stretch>& known = stretches_[page / kPagesPerStretch];
     Stretch stretch = known.load(std::memory_order_relaxed);
+    const uint32_t bit = 1U << (page % kPagesPerStretch);
     const bool is_recent = now - stretch.seen_at < kTrustedSeconds;
-    if (!is_recent || stretch.was_asked == 0) {
-      stretch = {is_recent ? AskAbout(page / kPagesPerStretch) : 0, now, is_recent ? 1U : 0U};
-      known.store(stretch, std::memory_order_relaxed);
-    }
-    return ((stretch.resident_pages >> (page % kPagesPerStretch)) & 1) != 0;
+    if (is_recent && (stretch.resident_pages & bit) != 0) return true;
+    if (is_recent && stretch.was_asked != 0 && effort == Effort::kIfCheap) return false;
+    const bool asks = is_recent || effort == Effort::kAlways;
+    stretch = {asks ? AskAbout(page / kPagesPerStretch) : 0, now, asks ? 1U : 0U};
+    known.store(stretch, std::memory_order_relaxed);
+    return (stretch.resident_pages & bit) != 0;
   }
 
   uint32_t AskAbout(size_t stretch) const {
-    const size_t size = kPagesPerStretch << page_bits_;
-    std::array<unsigned char, kPagesPerStretch> pages{};
-    if (::mincore(data_ + stretch * size, size, pages.data()) != 0) return 0;
+    std::array<char, kPagesPerStretch> pages{};
+    if (!os::FindResidentPages(data_ + (stretch * kPagesPerStretch << page_bits_), pages)) return 0;
     uint32_t bits = 0;
     for (size_t page = 0; page < pages.size(); ++page) bits |= (pages[page] & 1U) << page;
     return bits;
@@ -117,13 +100,15 @@ ResidentPages::ResidentPages(int descriptor, uint64_t max_size)
 
 ResidentPages::~ResidentPages() = default;
 
-bool ResidentPages::Read(uint64_t offset, std::span<char> out) {
+bool ResidentPages::Read(uint64_t offset, std::span<char> out, Effort effort) {
   Mapping* mapping = mapping_.load(std::memory_order_acquire);
-  if (mapping == nullptr && reads_ < kReadsBeforeMapping && ++reads_ == kReadsBeforeMapping) {
+  if (mapping == nullptr && !has_tried_mapping_ &&
+      (effort == Effort::kAlways || ++reads_ >= kReadsBeforeMapping) &&
+      !has_tried_mapping_.exchange(true)) {
     mapping = Map();
   }
   return mapping != nullptr && !out.empty() && offset + out.size() <= max_size_ &&
-         mapping->Read(offset, out);
+         mapping->Read(offset, out, effort);
 }
 
 void ResidentPages::Expect(uint64_t offset, size_t size) const {
@@ -132,7 +117,7 @@ void ResidentPages::Expect(uint64_t offset, size_t size) const {
 }
 
 ResidentPages::Mapping* ResidentPages::Map() {
-  if (MappingCount() >= kMaxMappings || !MayAskAboutPages(descriptor_)) return nullptr;
+  if (MappingCount() >= kMaxMappings) return nullptr;
   PrepareMappedCopies();
   auto mapping = std::make_unique<Mapping>(descriptor_, max_size_);
   if (!mapping->valid()) return nullptr;

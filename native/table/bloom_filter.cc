@@ -3,6 +3,7 @@
 #include <array>
 
 #include "base/error.h"
+#include "platform/processor.h"
 
 #if defined(__x86_64__)
 #include <immintrin.h>
@@ -100,7 +101,7 @@ void BloomFilter::Expect(uint64_t hash) const {
 bool BloomFilter::MayContain(uint64_t hash) const {
   [[maybe_unused]] const char* line = lines_.data() + LineOffset(hash, lines_.size());
 #if defined(__x86_64__)
-  static const bool has_avx2 = __builtin_cpu_supports("avx2");
+  static const bool has_avx2 = HasAvx2();
   return has_avx2 ? ProbeAvx2(line, static_cast<uint32_t>(hash)) : PortableMayContain(hash);
 #elif defined(__aarch64__)
   return ProbeNeon(line, static_cast<uint32_t>(hash));

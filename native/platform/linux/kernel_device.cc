@@ -9,13 +9,13 @@
 #include <map>
 
 #include "base/error.h"
-#include "device/block_device_lock.h"
 #include "device/file_io.h"
 #include "device/open_device.h"
-#include "device/queue_limits.h"
 #include "device/request_checks.h"
-#include "device/zone_ioctls.h"
 #include "platform/io_ring.h"
+#include "platform/linux/block_device_lock.h"
+#include "platform/linux/queue_limits.h"
+#include "platform/linux/zone_ioctls.h"
 
 namespace zone_level {
 namespace {
@@ -101,9 +101,8 @@ class KernelDevice final : public ZonedDevice {
   // A device flushes its cache whole.
   void Sync(std::span<const ZoneId> /*zones*/) override {
     if (access_ != Access::kReadWrite) return;
-    if (TEMP_FAILURE_RETRY(::fdatasync(file_.descriptor())) == 0) return;
-    const int error = errno;
-    ThrowSystemError("flush the device's cache", error);
+    if (const int error = os::Sync(file_.descriptor()))
+      ThrowSystemError("flush the device's cache", error);
   }
 
   void Manage(ZoneCommand command, ZoneId zone) override {

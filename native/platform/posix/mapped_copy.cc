@@ -1,7 +1,8 @@
-#include "base/mapped_copy.h"
+#include "platform/mapped_copy.h"
 
 #include <dlfcn.h>
 #include <pthread.h>
+#include <sys/ucontext.h>
 
 #include <atomic>
 #include <cerrno>
@@ -31,19 +32,21 @@ bool IsHandler(const struct sigaction& action) {
   return action.sa_handler != SIG_DFL && action.sa_handler != SIG_IGN;
 }
 
+// By a process, and not for a fault. Linux numbers the senders from 0 down, macOS from SI_USER up.
+bool WasSent(const siginfo_t& info) { return info.si_code <= 0 || info.si_code == SI_USER; }
+
 // Does what the kernel would have done without our handler.
 void PassOn(int number, siginfo_t* info, void* context) {
   struct sigaction action = previous_action;
   if (!IsHandler(action)) {
-    const bool was_sent = info->si_code <= 0;
-    if (was_sent && action.sa_handler == SIG_IGN) return;
+    if (WasSent(*info) && action.sa_handler == SIG_IGN) return;
     action.sa_handler = SIG_DFL;
     ::sigaction(number, &action, nullptr);
     ::raise(number);
     return;
   }
   if ((action.sa_flags & SA_RESETHAND) != 0) previous_action.sa_handler = SIG_DFL;
-  if ((action.sa_flags & SA_NODEFER) == 0) ::sigaddset(&action.sa_mask, number);
+  if ((action.sa_flags & SA_NODEFER) == 0) sigaddset(&action.sa_mask, number);
   ::pthread_sigmask(SIG_BLOCK, &action.sa_mask, nullptr);
   if ((action.sa_flags & SA_SIGINFO) != 0) {
     action.sa_sigaction(number, info, context);
@@ -54,7 +57,7 @@ void PassOn(int number, siginfo_t* info, void* context) {
 
 void OnBusError(int number, siginfo_t* info, void* context) {
   auto* copy = static_cast<RunningCopy*>(::pthread_getspecific(running_copy));
-  if (copy != nullptr && info->si_code > 0) {
+  if (copy != nullptr && !WasSent(*info)) {
     const uintptr_t offset = reinterpret_cast<uintptr_t>(info->si_addr) -
                              reinterpret_cast<uintptr_t>(copy->mapping.data());
     if (offset < copy->mapping.size()) {

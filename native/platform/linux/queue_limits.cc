@@ -1,6 +1,5 @@
-#include "device/queue_limits.h"
+#include "platform/linux/queue_limits.h"
 
-#include <fcntl.h>
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
@@ -28,7 +27,7 @@ std::string SysfsPathOf(dev_t device) {
 
 // Older kernels lack some attributes.
 uint32_t ReadAttribute(const std::string& path, uint32_t fallback) {
-  const FileDescriptor file = OpenFile(AT_FDCWD, path, O_RDONLY);
+  const FileDescriptor file = OpenFile({path}, os::kRead);
   const int error = file.valid() ? 0 : errno;
   if (error == EMFILE || error == ENFILE) ThrowSystemError("open " + path, error);
   if (error != 0) return fallback;

@@ -1,4 +1,4 @@
-#include "device/zone_ioctls.h"
+#include "platform/linux/zone_ioctls.h"
 
 #include <linux/blkzoned.h>
 #include <linux/fs.h>
@@ -12,6 +12,7 @@
 #include "base/buffer.h"
 #include "base/error.h"
 #include "device/request_checks.h"
+#include "platform/posix/retry.h"
 
 namespace zone_level {
 namespace {
@@ -29,7 +30,7 @@ bool RequestReport(int descriptor, uint64_t position, uint32_t count, char* buff
   header.sector = position / kSectorSize;
   header.nr_zones = count;
   std::memcpy(buffer, &header, sizeof header);
-  return TEMP_FAILURE_RETRY(::ioctl(descriptor, BLKREPORTZONE, buffer)) == 0;
+  return os::Retry([&] { return ::ioctl(descriptor, BLKREPORTZONE, buffer); }) == 0;
 }
 
 ZoneReport Translate(const blk_zone& zone, bool has_capacity) {
@@ -97,7 +98,7 @@ void ZoneIoctls::Manage(ZoneCommand command, ZoneId zone) const {
   const uint64_t start = zone * zone_size_;
   blk_zone_range range{start / kSectorSize,
                        std::min(zone_size_, device_size_ - start) / kSectorSize};
-  if (TEMP_FAILURE_RETRY(::ioctl(descriptor_, request, &range)) == 0) return;
+  if (os::Retry([&] { return ::ioctl(descriptor_, request, &range); }) == 0) return;
   const int error = errno;
   // The kernel moves its own copy of the write pointer before the device has agreed.
   Resynchronize(zone);

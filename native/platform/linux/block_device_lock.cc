@@ -1,6 +1,7 @@
-#include "device/block_device_lock.h"
+#include "platform/linux/block_device_lock.h"
 
 #include <fcntl.h>
+#include <sys/stat.h>
 
 #include <cerrno>
 #include <chrono>
@@ -9,8 +10,8 @@
 
 #include "base/error.h"
 #include "device/descriptor_cache.h"
-#include "device/directory.h"
-#include "device/queue_limits.h"
+#include "platform/linux/queue_limits.h"
+#include "platform/posix/retry.h"
 
 namespace zone_level {
 namespace {
@@ -22,7 +23,9 @@ constexpr std::chrono::milliseconds kPatience{1000};
 FileDescriptor OpenNode(const std::string& path, int flags) {
   const auto deadline = std::chrono::steady_clock::now() + kPatience;
   while (true) {
-    FileDescriptor file = OpenFile(AT_FDCWD, path, flags | O_DIRECT);
+    const auto open = [&] { return ::open(path.c_str(), flags | O_DIRECT | O_CLOEXEC); };
+    FileDescriptor file(WithSpareDescriptor([&] { return os::Retry(open); },
+                                            [](int result) { return result < 0; }));
     if (file.valid()) return file;
     const int error = errno;
     if (error != EBUSY) ThrowSystemError("open " + path, error);
@@ -47,8 +50,9 @@ FileDescriptor OpenUsualNode(int device) {
   if (::fstat(device, &given) != 0) return FileDescriptor();
   const std::string path = "/dev/" + KernelNameOf(given.st_rdev);
   const bool is_another = ::stat(path.c_str(), &usual) == 0 && S_ISBLK(usual.st_mode) &&
-                          usual.st_rdev == given.st_rdev && !IsSameFile(usual, given);
-  return is_another ? OpenFile(AT_FDCWD, path, O_RDONLY) : FileDescriptor();
+                          usual.st_rdev == given.st_rdev &&
+                          (usual.st_dev != given.st_dev || usual.st_ino != given.st_ino);
+  return is_another ? OpenFile({path}, os::kRead) : FileDescriptor();
 }
 
 }  // namespace

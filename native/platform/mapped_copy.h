@@ -5,8 +5,8 @@
 
 namespace zone_level {
 
-// Call this before CopyMapped. It installs a handler for SIGBUS, which passes every signal that is
-// not CopyMapped's on to the handler that was there before.
+// Call this before CopyMapped. On POSIX it installs a handler for SIGBUS, which passes every signal
+// that is not CopyMapped's on to the handler that was there before.
 void PrepareMappedCopies();
 
 // As memcpy, where `to` or `from` lies in `mapping`, the mapping of a file. Returns false if the

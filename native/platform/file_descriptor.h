@@ -1,12 +1,11 @@
 #pragma once
 
-#include <unistd.h>
-
 #include <utility>
 
 namespace zone_level {
 
-// Closes its descriptor. A negative one, as a failed open() returns, means none.
+// Closes its descriptor. A negative one, as a failed open() returns, means none. On Windows it is a
+// HANDLE, of which only 32 bits count.
 class FileDescriptor {
  public:
   explicit FileDescriptor(int descriptor = -1) : descriptor_(descriptor) {}
@@ -17,7 +16,7 @@ class FileDescriptor {
     return *this;
   }
   ~FileDescriptor() {
-    if (valid()) ::close(descriptor_);
+    if (valid()) Close(descriptor_);
   }
 
   bool valid() const { return descriptor_ >= 0; }
@@ -26,6 +25,8 @@ class FileDescriptor {
   void Release() { descriptor_ = -1; }
 
  private:
+  static void Close(int descriptor);
+
   int descriptor_;
 };
 

@@ -1,0 +1,24 @@
+// What only Linux has: zoned block devices and io_uring.
+
+#include "base/error.h"
+#include "device/open_device.h"
+#include "platform/device_permissions.h"
+#include "platform/io_ring.h"
+
+namespace zone_level {
+
+std::unique_ptr<ZonedDevice> OpenKernelDevice(const std::string& path, Access /*access*/) {
+  throw Error(ErrorCode::kNotZoned,
+              path + " is a device, and zoned devices need Linux. Give a directory instead.");
+}
+
+void CopyPermissions(int /*file*/, const Permissions& /*device*/) {}
+
+bool ComesFromWriter(const os::FileStatus& /*ring*/, const os::FileStatus& /*parent*/,
+                     const Permissions& /*device*/) {
+  return false;
+}
+
+std::unique_ptr<IoRing> IoRing::Create() { return nullptr; }
+
+}  // namespace zone_level
