@@ -101,6 +101,7 @@ export interface NativeDevice {
     access: Access,
     maxOpenFiles: number,
     direct?: boolean,
+    withoutNoWait?: boolean,
   ): Promise<NativeGeometry>
   openKernel(path: string, access: Access): Promise<NativeGeometry>
   /** Three numbers a zone: an index into ZONE_STATES, its capacity and its written bytes. */

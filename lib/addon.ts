@@ -1,7 +1,6 @@
 // The types of the native addon. Its asynchronous methods run on its own threads. Its errors carry
 // a `code` from errors.ts and, if a system call failed, a positive `errno`.
-import { createRequire } from 'node:module'
-import { fileURLToPath } from 'node:url'
+import { join } from 'node:path'
 import type { PackedChange } from './addon-change.js'
 import type {
   FaultPlan,
@@ -262,16 +261,15 @@ interface Addon {
 }
 
 function load(): Addon {
-  const require = createRequire(import.meta.url)
-  const root = fileURLToPath(new URL('..', import.meta.url))
   try {
-    return require('node-gyp-build')(root)
+    // Tools that trace which files a program needs, such as @vercel/nft, know this very form.
+    return require('node-gyp-build')(join(__dirname, '..'))
   } catch (cause) {
     throw new StoreError(
       'LEVEL_NOT_SUPPORTED',
       `Could not load zone-level's native addon on ${process.platform} ${process.arch}. Prebuilds ` +
-        'cover Linux x64 and arm64 with glibc. On other Linux systems, install g++ 12, make, ' +
-        'python3, liblz4 and libzstd, and run `npm rebuild zone-level` with install scripts ' +
+        'cover Linux and macOS on x64 and arm64, and Windows on x64. Elsewhere, run ' +
+        '`npm rebuild zone-level`, which says what it lacks. It needs install scripts to be ' +
         `allowed. With a bundler, mark zone-level as external. (${messageOf(cause).trim()})`,
       { cause },
     )

@@ -1,3 +1,5 @@
+import { isNativeError } from 'node:util/types'
+
 export type ErrorCode =
   | 'LEVEL_ABORTED'
   | 'LEVEL_BATCH_NOT_OPEN'
@@ -7,6 +9,7 @@ export type ErrorCode =
   | 'LEVEL_INVALID_KEY'
   | 'LEVEL_INVALID_VALUE'
   | 'LEVEL_IO_ERROR'
+  | 'LEVEL_ITERATOR_NOT_OPEN'
   | 'LEVEL_LOCKED'
   | 'LEVEL_NOT_SUPPORTED'
   | 'LEVEL_SNAPSHOT_NOT_OPEN'
@@ -50,8 +53,13 @@ export function codeOf(error: unknown): string | undefined {
   return typeof code === 'string' ? code : undefined
 }
 
+/** Under Jest, the errors of Node.js and of the addon are no instances of this realm's `Error`. */
+export function isError(value: unknown): value is Error {
+  return value instanceof Error || isNativeError(value)
+}
+
 export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error)
+  return isError(error) ? error.message : String(error)
 }
 
 function describe(value: unknown): string {

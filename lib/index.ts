@@ -3,6 +3,7 @@ export type { Stats, ZoneInfo } from './engine/stats.js'
 export type { HealthState } from './engine/write/health.js'
 export type { IoUse } from './governor/tenant.js'
 export type { ZoneLevelBase } from './level/base.js'
+export type * from './level/call-types.js'
 export {
   type GovernorOptions,
   type GovernorStats,
@@ -29,13 +30,11 @@ export type {
 export { type Tuple, type TupleEncoding, type TuplePart, tuple } from './level/tuple.js'
 export {
   type BackupOptions,
-  type ChainedBatch,
-  type GetOptions,
-  type HasOptions,
-  type KeyRangeOptions,
   type RepairOptions,
   type RestoreOptions,
   ZoneLevel,
+  // So that this package can stand in for classic-level, as under an npm override.
+  ZoneLevel as ClassicLevel,
 } from './level/zone-level.js'
 export type { CopyProgress, CopyResult } from './maintenance/copy-store.js'
 export type { FormatOptions } from './maintenance/format.js'

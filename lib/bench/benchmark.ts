@@ -57,7 +57,7 @@ export async function runBenchmark(benchmark: Benchmark): Promise<Row[]> {
         // In a process of its own, whose memory does not count.
         trials[index] = new TrialProcess(options)
         await trials[index].run('fake a full drive')
-        await endTrials()
+        await trials.splice(index)[0]?.exit()
       }
       trials[index] ??= new TrialProcess(options)
       results.add(index, await trials[index].run(step, rate))

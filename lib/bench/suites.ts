@@ -8,6 +8,7 @@ import { footprint } from './suites/footprint.js'
 import { latency, preload } from './suites/latency.js'
 import { metered, overlap } from './suites/metered.js'
 import { fakeFullDrive, opening } from './suites/opening.js'
+import { portable } from './suites/portable.js'
 import { sharing, tenants } from './suites/tenants.js'
 import { tiers } from './suites/tiers.js'
 import { transactions } from './suites/transactions.js'
@@ -38,6 +39,7 @@ const TABLE = {
   transactions: { run: transactions, ...USUAL, seconds: 2, peers: 'transactional' },
   batches: { run: batches, keys: 550_000, valueSize: 100, peers: 'all' },
   direct: { run: direct, ...USUAL, seconds: 2, mechanism: ['io_uring', 'threads'] },
+  portable: { run: portable, ...USUAL, seconds: 2, mechanism: ['portable', 'Linux'] },
   cache: { run: cache, ...USUAL, seconds: 20 },
   clear: { run: clear, ...USUAL, seconds: 2 },
   wear: { run: wear, keys: 343_470, valueSize: 1000, seconds: 0.5 },

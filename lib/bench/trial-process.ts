@@ -21,7 +21,7 @@ export class TrialProcess {
 
   constructor(options: TrialOptions) {
     this.#options = options
-    this.#child = fork(new URL('./trial-main.js', import.meta.url), [JSON.stringify(options)])
+    this.#child = fork(require.resolve('./trial-main.js'), [JSON.stringify(options)])
     this.#exit = once(this.#child, 'exit').then(([status, signal]) => [
       { error: `Its process ended with ${signal ?? `status ${status}`}` },
     ])
@@ -34,10 +34,14 @@ export class TrialProcess {
     throw new StoreError('LEVEL_IO_ERROR', `${this.#options.store} failed. ${reply.error}`)
   }
 
-  /** Also removes the folder that the store is in. */
-  async end(): Promise<void> {
+  async exit(): Promise<void> {
     this.#child.kill()
     await this.#exit
+  }
+
+  /** Exits, and removes the folder that the store is in. */
+  async end(): Promise<void> {
+    await this.exit()
     await rm(dirname(this.#options.location), { recursive: true, force: true })
   }
 }

@@ -1,11 +1,10 @@
 #!/usr/bin/env node
-import { createRequire } from 'node:module'
 import { Command } from 'commander'
 import { COMMANDS } from './commands/index.js'
 import { reportFailure } from './failure.js'
 import { exitQuietlyOnClosedPipe, printableLines } from './output.js'
 
-const { version } = createRequire(import.meta.url)('../../package.json') as { version: string }
+const { version } = require('../../package.json') as { version: string }
 
 const program = new Command('zone-level')
   .description('Load, read and inspect a store: a directory of emulated zones, or a zoned device.')
@@ -19,8 +18,6 @@ for (const [heading, commands] of Object.entries(COMMANDS)) {
 }
 
 exitQuietlyOnClosedPipe()
-try {
-  await program.parseAsync()
-} catch (error) {
+program.parseAsync().catch((error: unknown) => {
   process.exitCode = reportFailure(error)
-}
+})

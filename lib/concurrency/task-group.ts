@@ -1,3 +1,4 @@
+import { isError } from '../errors.js'
 import { InFlight } from './in-flight.js'
 
 /**
@@ -36,7 +37,7 @@ export class TaskGroup {
   }
 
   fail(error: unknown): void {
-    this.failure ??= error instanceof Error ? error : new Error(String(error))
+    this.failure ??= isError(error) ? error : new Error(String(error))
     this.notify()
   }
 

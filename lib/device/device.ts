@@ -35,6 +35,8 @@ export interface Wrappers {
   readonly direct?: boolean | undefined
   /** Keeps to threads, as where io_uring is forbidden. */
   readonly withoutIoUring?: boolean | undefined
+  /** Uses only what macOS has too: no io_uring, and no RWF_NOWAIT. */
+  readonly portable?: boolean | undefined
   onOpen?(native: NativeDevice): void
 }
 

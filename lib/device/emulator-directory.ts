@@ -1,6 +1,6 @@
 // What an emulator's directory holds, and how it is made and removed.
 import { mkdir, open, rmdir, stat } from 'node:fs/promises'
-import { dirname, join, resolve } from 'node:path'
+import { dirname, join, resolve, toNamespacedPath } from 'node:path'
 import { Access, type NativeDevice } from '../addon.js'
 import { codeOf, corruption, StoreError } from '../errors.js'
 import type { Geometry } from '../model/geometry.js'
@@ -21,7 +21,17 @@ export const RING_FILE = 'ring'
 const LOCK_FILE = 'lock'
 export const ZONE_FILE = /^zone-\d{6,7}$/
 /** A directory with nothing but these is as good as empty. */
-const HARMLESS_FILES = [GEOMETRY_DRAFT, 'lost+found']
+const HARMLESS_FILES = [
+  GEOMETRY_DRAFT,
+  'lost+found',
+  'System Volume Information',
+  '.gitkeep',
+  '.keep',
+  '.gitignore',
+  '.DS_Store',
+  'Thumbs.db',
+  'desktop.ini',
+]
 
 type Contents =
   { kind: 'nothing' } | { kind: 'store'; geometry: Geometry } | { kind: 'damaged'; problem: string }
@@ -37,7 +47,9 @@ export async function findGeometry(directory: string | Directory): Promise<Geome
 export async function makeDirectory(directory: string): Promise<void> {
   const first = await mkdir(directory, { recursive: true })
   if (first === undefined) return
-  for (let made = directory; made.length >= first.length; made = dirname(made)) {
+  // On Windows, `first` may have the prefix of a long path.
+  const firstLength = toNamespacedPath(first).length
+  for (let made = directory; toNamespacedPath(made).length >= firstLength; made = dirname(made)) {
     await syncDirectory(dirname(made))
   }
 }
@@ -105,7 +117,7 @@ function foreignDirectory(directory: string, names: string[]): StoreError {
   const isLevelDb = names.includes('CURRENT') && names.some((name) => /^MANIFEST-\d+$/.test(name))
   const message = isLevelDb
     ? `${directory} holds a LevelDB or RocksDB database, whose format differs from zone-level's. ` +
-      'Use another directory, and copy the entries with `zone-level import --from-level`.'
+      'Convert it with `zone-level migrate`, or use another directory.'
     : `${directory} is not a zone-level store: it holds other files, such as '${names[0]}'. ` +
       'Use an empty or new directory.'
   return new StoreError('ZONE_FORMAT', message)
@@ -121,13 +133,13 @@ async function removeOurFiles(native: NativeDevice): Promise<void> {
 }
 
 async function syncDirectory(directory: string): Promise<void> {
-  const handle = await withSpareDescriptor(() => open(directory, 'r'))
+  // Windows syncs only what is open for writing, which the others refuse of a directory.
+  const isWindows = process.platform === 'win32'
   try {
-    await handle.sync()
+    const handle = await withSpareDescriptor(() => open(directory, isWindows ? 'r+' : 'r'))
+    await handle.sync().finally(() => handle.close())
   } catch (error) {
-    // This file system has no way to sync a directory.
-    if (codeOf(error) !== 'EINVAL') throw error
-  } finally {
-    await handle.close()
+    const hasNoWay = isWindows ? ['EINVAL', 'EISDIR', 'EPERM'] : ['EINVAL']
+    if (!hasNoWay.includes(codeOf(error) ?? '')) throw error
   }
 }

@@ -2,7 +2,6 @@
 // inspect devices with; the store never needs it. It is LGPL, so it is loaded and never linked.
 import { constants } from 'node:fs'
 import { realpath } from 'node:fs/promises'
-import { createRequire } from 'node:module'
 import { promisify } from 'node:util'
 import { isMainThread } from 'node:worker_threads'
 import type { ZoneCommand } from '../addon.js'
@@ -62,9 +61,7 @@ export class Libzbd {
   static load(): Libzbd | undefined {
     if (!isMainThread) return undefined
     try {
-      Libzbd.#loaded ??= new Libzbd(
-        createRequire(import.meta.url)(FFI_PACKAGE).Library(LIBRARY, PROTOTYPES),
-      )
+      Libzbd.#loaded ??= new Libzbd(require(FFI_PACKAGE).Library(LIBRARY, PROTOTYPES))
       return Libzbd.#loaded
     } catch {
       return undefined

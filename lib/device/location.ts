@@ -3,8 +3,17 @@ import { basename, dirname, join, resolve } from 'node:path'
 import { codeOf, StoreError } from '../errors.js'
 import type { Device } from './device.js'
 
+/** As `/dev/nvme0n2`, `\\.\PhysicalDrive1` or `\\.\D:`. */
+const DEVICE_PATH = /^\/dev\/|^\\\\[.?]\\[^\\]+$/
+
 /** Which kind of device `location` names. It need not exist yet to be an emulator's directory. */
 export async function kindOfLocation(location: string): Promise<Device['kind']> {
+  if (process.platform !== 'linux' && DEVICE_PATH.test(location)) {
+    throw new StoreError(
+      'ZONE_FORMAT',
+      `${location} names a device, and zoned devices need Linux. Give a directory instead.`,
+    )
+  }
   const status = await unlessMissing(stat(location))
   if (status?.isBlockDevice()) return 'kernel'
 
@@ -42,6 +51,8 @@ function isUnderDev(path: string): boolean {
 async function followLinks(path: string): Promise<string> {
   const real = await unlessMissing(realpath(path))
   if (real !== undefined) return real
+  // A drive that Windows lacks.
+  if (dirname(path) === path) return path
   const parent = await followLinks(dirname(path))
   const target = await readlink(path).catch(() => undefined)
   return target === undefined ? join(parent, basename(path)) : resolve(parent, target)

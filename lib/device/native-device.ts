@@ -10,10 +10,10 @@ const HAS_LIBUV = !process.versions.bun && !process.versions.deno
 /** Gives `open` a new native device, and closes it if that fails. */
 export async function openNative<T>(
   open: (native: NativeDevice) => Promise<T>,
-  { tenant, volume, faults, withoutIoUring, onOpen }: Wrappers = {},
+  { tenant, volume, faults, withoutIoUring, portable, onOpen }: Wrappers = {},
 ): Promise<T> {
   // I/O through io_uring would bypass the wrappers.
-  const mayUseIoUring = HAS_LIBUV && !(tenant || volume || faults || withoutIoUring)
+  const mayUseIoUring = HAS_LIBUV && !(tenant || volume || faults || withoutIoUring || portable)
   const native = new addon.Device(tenant, volume, faults, mayUseIoUring)
   onOpen?.(native)
   try {

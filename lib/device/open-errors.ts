@@ -2,8 +2,6 @@ import { constants } from 'node:os'
 import { codeOf, messageOf, StoreError } from '../errors.js'
 import { describeLockHolders } from './lock-holder.js'
 
-const { EACCES, EPERM, EROFS, ENOSPC, EDQUOT, EMFILE, ENFILE } = constants.errno
-
 export function doesNotExist(location: string, remedy: string): StoreError {
   return new StoreError('LEVEL_IO_ERROR', `The store at ${location} does not exist. ${remedy}`)
 }
@@ -23,26 +21,34 @@ export async function explainFailure(error: unknown, location: string): Promise<
     return new StoreError(code, message, options)
   }
 
-  // Node's numbers are negative and the addon's positive.
-  const errno = Math.abs(Number((error as { errno?: unknown } | null | undefined)?.errno))
-  if (!errno) return error
+  const name = errnoNameOf(error)
+  if (name === undefined) return error
   // The addon's messages may go on to a remedy of their own.
   const cause = messageOf(error).replace(/\. (Free some|Close some) .*/, '')
   const failure = `Could not use ${location} (${cause}).`
-  if (errno === EACCES || errno === EPERM) {
+  if (name === 'EACCES' || name === 'EPERM') {
     const remedy = 'This user lacks permission: change its owner or mode, or join its group.'
     return new StoreError('LEVEL_IO_ERROR', `${failure} ${remedy}`, options)
   }
-  if (errno === EROFS) {
+  if (name === 'EROFS') {
     const remedy = 'Make it writable, or open it with readOnly: true.'
     return new StoreError('LEVEL_IO_ERROR', `${failure} ${remedy}`, options)
   }
-  if (errno === ENOSPC || errno === EDQUOT) {
+  if (name === 'ENOSPC' || name === 'EDQUOT') {
     return new StoreError('ZONE_NO_SPACE', `${failure} Free some disk space.`, options)
   }
-  if (errno === EMFILE || errno === ENFILE) {
+  if (name === 'EMFILE' || name === 'ENFILE') {
     const remedy = 'Close some files, or raise the limit (`ulimit -n`).'
     return new StoreError('LEVEL_IO_ERROR', `${failure} ${remedy}`, options)
   }
   return new StoreError('LEVEL_IO_ERROR', `${failure} Check the path and the disk.`, options)
+}
+
+/** As `ENOSPC`, if `error` is a system call's. Node's numbers are negative and the addon's positive. */
+function errnoNameOf(error: unknown): string | undefined {
+  const errno = Number((error as { errno?: unknown } | null | undefined)?.errno)
+  if (!errno) return undefined
+  if (errno < 0) return codeOf(error)
+  const [name = ''] = Object.entries(constants.errno).find(([, number]) => number === errno) ?? []
+  return name.replace(/^WSA/, '')
 }

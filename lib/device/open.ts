@@ -124,6 +124,7 @@ async function openEmulator(
       accessOf(options),
       options.maxOpenFiles,
       options.wrappers?.direct,
+      options.wrappers?.portable,
     )
     // Until we had the lock, someone else was free to create or destroy the store.
     if (!isDeepStrictEqual(await findGeometry(lockedDirectory(native, directory)), stored)) {
@@ -154,7 +155,8 @@ async function openEmulator(
 
 /** Of the file system that holds `path`, or that will. One that states no size has no limit. */
 async function freeDiskAt(path: string): Promise<number> {
-  if (!(await unlessMissing(stat(path)))) return freeDiskAt(dirname(path))
+  const isMissing = !(await unlessMissing(stat(path)))
+  if (isMissing && dirname(path) !== path) return freeDiskAt(dirname(path))
   return withNative((native) => native.freeDiskAt(path))
 }
 

@@ -12,6 +12,7 @@ import { checkOptions } from './check-options.js'
 import { copyOpenOptions } from './copy-arguments.js'
 import { DeferringLevel } from './deferred-calls.js'
 import { EntryIterator, KeyIterator, ValueIterator } from './iterators.js'
+import { notingFailure, withOpenFailure } from './open-failure.js'
 import type {
   DatabaseOptions,
   ExpiryOptions,
@@ -118,12 +119,12 @@ export class Database<K, V> extends DeferringLevel<string | Buffer | Uint8Array,
   /** @internal Throws unless the database is open. */
   protected get engine(): Engine {
     if (this.#engine && this.status === 'open') return this.#engine
-    throw notOpen()
+    throw withOpenFailure(this, notOpen())
   }
 
   /** @internal */
   async _open(options: OpenOptions): Promise<void> {
-    this.#engine = await openEngine(this.location, checkOptions(options))
+    this.#engine = await notingFailure(this, () => openEngine(this.location, checkOptions(options)))
   }
 
   /** @internal */

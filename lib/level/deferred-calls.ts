@@ -13,6 +13,7 @@ import {
   encodeBounds,
   type Fields,
 } from './copy-arguments.js'
+import { explainingOpenFailure } from './open-failure.js'
 
 type Method = (...parameters: unknown[]) => unknown
 type Reading = 'get' | 'has' | 'getMany' | 'hasMany' | 'iterator' | 'keys' | 'values'
@@ -185,5 +186,9 @@ function withCopiedBounds(options: Fields | undefined): Fields | undefined {
   return { ...others, ...(bounds as Fields) }
 }
 
-export const DeferringLevel: typeof AbstractLevel = copyingDeferredCalls(AbstractLevel)
-const Sublevel: typeof AbstractSublevel = copyingDeferredCalls(AbstractSublevel)
+export const DeferringLevel: typeof AbstractLevel = copyingDeferredCalls(
+  explainingOpenFailure(AbstractLevel),
+)
+const Sublevel: typeof AbstractSublevel = copyingDeferredCalls(
+  explainingOpenFailure(AbstractSublevel),
+)

@@ -31,13 +31,14 @@ export interface ValueSeparationOptions {
  */
 export interface OpenOptions extends AbstractOpenOptions {
   /**
-   * Bytes of memory for the cache of decoded blocks. Default 96 MiB. Leave it out if the `governor`
-   * has a cache.
+   * Bytes of memory for the cache of decoded blocks. Default 96 MiB, or 1/8 of a container's limit
+   * if that is less. Leave it out if the `governor` has a cache.
    */
   cacheSize?: number | undefined
   /**
-   * Bytes of writes that a memtable collects before it is flushed. Default 32 MiB. It is lowered to
-   * 1/32 of a small device, and is at least 16 KiB.
+   * Bytes of writes that a memtable collects before it is flushed. Default 32 MiB, or 1/16 of a
+   * container's limit if that is less. It is lowered to 1/32 of a small device, and is at least
+   * 16 KiB.
    */
   writeBufferSize?: number | undefined
   /**
@@ -45,7 +46,10 @@ export interface OpenOptions extends AbstractOpenOptions {
    * it. A given size is lowered to 1/64 of a small device, and is at least 16 KiB.
    */
   maxFileSize?: number | undefined
-  /** Bytes in a block of a table, before compression. Default 4096. */
+  /**
+   * Bytes in a block of a table, before compression. Default 4096, or 1024 where that takes little
+   * more space.
+   */
   blockSize?: number | undefined
   /**
    * How many keys in a row share prefixes within a block, before one is stored whole. Default 16.

@@ -16,17 +16,25 @@ import { type RepairResult, repairStore } from '../maintenance/repair/repair.js'
 import { type Data, MAX_KEY_SIZE, toKey } from '../model/data.js'
 import { type Key, keyAfter } from '../model/table.js'
 import { ZoneLevelBase } from './base.js'
+import type {
+  BatchOperation,
+  BatchOptions,
+  ChainedBatch,
+  DelOptions,
+  GetOptions,
+  HasOptions,
+  IteratorOptions,
+  KeyIteratorOptions,
+  PutOptions,
+  StartEndOptions,
+  Sublevel,
+  ValueIteratorOptions,
+} from './call-types.js'
 import { checkOptions } from './check-options.js'
 import { copyOpenOptions } from './copy-arguments.js'
 import { checkLocation, type Database } from './database.js'
 import { isNil } from './encoded.js'
-import type {
-  AdditionalIteratorOptions,
-  ExpiryOptions,
-  OpenOptions,
-  ReadOptions,
-  WriteOptions,
-} from './options.js'
+import type { OpenOptions, WriteOptions } from './options.js'
 import { OpenTransaction, type Transaction, type TransactionOptions } from './transaction.js'
 
 const BEYOND_ALL_KEYS: Key = '\xff'.repeat(MAX_KEY_SIZE + 1)
@@ -44,12 +52,6 @@ export interface RestoreOptions extends BackupOptions, Pick<OpenOptions, 'emulat
 
 /** Options of `ZoneLevel.repair()`. A store that has tiers must list them. */
 export type RepairOptions = Pick<OpenOptions, 'tiers'>
-
-/** Options of `approximateSize()` and `compactRange()`. */
-export interface KeyRangeOptions<K> {
-  /** The encoding of `start` and `end`. Default: the store's key encoding. */
-  keyEncoding?: Level.AbstractGetOptions<K, unknown>['keyEncoding']
-}
 
 /**
  * An ordered key-value store on a zoned device, or on emulated zones in a directory. While it is
@@ -159,7 +161,7 @@ export class ZoneLevel<KDefault = string, VDefault = string> extends ZoneLevelBa
   approximateSize<K = KDefault>(
     start: K | null | undefined,
     end: K | null | undefined,
-    options?: KeyRangeOptions<K>,
+    options?: StartEndOptions<K>,
   ): Promise<number>
   approximateSize(...parameters: unknown[]): Promise<number> {
     return this.#whenOpen(() => {
@@ -174,7 +176,7 @@ export class ZoneLevel<KDefault = string, VDefault = string> extends ZoneLevelBa
   compactRange<K = KDefault>(
     start: K | null | undefined,
     end: K | null | undefined,
-    options?: KeyRangeOptions<K>,
+    options?: StartEndOptions<K>,
   ): Promise<void>
   compactRange(...parameters: unknown[]): Promise<void> {
     return this.#whenOpen(() => {
@@ -232,7 +234,7 @@ export class ZoneLevel<KDefault = string, VDefault = string> extends ZoneLevelBa
         "The arguments 'start' and 'end' are required. Give null for an open bound.",
       )
     }
-    const [start, end, options] = parameters as [unknown, unknown, KeyRangeOptions<unknown>?]
+    const [start, end, options] = parameters as [unknown, unknown, StartEndOptions<unknown>?]
     const encoding = this.keyEncoding(options?.keyEncoding as 'buffer')
     return [start, end].map((key) =>
       isNil(key) ? undefined : toKey(encoding.encode(key as Buffer) as Data),
@@ -262,23 +264,6 @@ function copyOrder(
   return { kind, location, settings, onProgress: options.onProgress, signal }
 }
 
-/** Options of `get()`, `getSync()` and `getMany()`. */
-export type GetOptions<K, V> = Level.AbstractGetOptions<K, V> & ReadOptions
-/** Options of `has()` and `hasMany()`. */
-export type HasOptions<K> = Level.AbstractHasOptions<K> & ReadOptions
-
-/** What `batch()` returns: it collects operations, and writes all of them or none. */
-export interface ChainedBatch<Db, K, V> extends Level.AbstractChainedBatch<Db, K, V> {
-  /** Adds a put. Its `ttl` counts from this call, and not from `write()`. */
-  put<Key = K, Value = V>(
-    key: Key,
-    value: Value,
-    options?: Level.AbstractChainedBatchPutOptions<Db, Key, Value> & ExpiryOptions,
-  ): this
-  /** Writes the operations as one, and closes the batch. */
-  write(options?: Level.AbstractChainedBatchWriteOptions & WriteOptions): Promise<void>
-}
-
 /** The inherited methods, with the options that this store adds. */
 export interface ZoneLevel<KDefault, VDefault> {
   /**
@@ -286,6 +271,14 @@ export interface ZoneLevel<KDefault, VDefault> {
    * for reopening after `close()`. `options` override those of the constructor.
    */
   open(options?: OpenOptions): Promise<void>
+  /** abstract-level's hooks. */
+  // biome-ignore lint/suspicious/noExplicitAny: with `this`, the store would be assignable to no other type
+  hooks: Level.AbstractDatabaseHooks<any>
+  /** A part of the store whose keys have a prefix of their own. */
+  sublevel<K = string, V = string>(
+    name: string | string[],
+    options?: Level.AbstractSublevelOptions<K, V>,
+  ): Sublevel<this, K, V>
   /** The value of `key`, or undefined if it has none. */
   get<K = KDefault, V = VDefault>(key: K, options?: GetOptions<K, V>): Promise<V | undefined>
   /**
@@ -306,20 +299,18 @@ export interface ZoneLevel<KDefault, VDefault> {
    * Sets `key`, of up to 64 KiB, to `value`, of up to 256 MiB. Rejects with `ZONE_NO_SPACE` if it
    * does not fit.
    */
-  put<K = KDefault, V = VDefault>(
-    key: K,
-    value: V,
-    options?: Level.AbstractPutOptions<K, V> & WriteOptions & ExpiryOptions,
-  ): Promise<void>
+  put<K = KDefault, V = VDefault>(key: K, value: V, options?: PutOptions<K, V>): Promise<void>
   /** Deletes `key`. It is no error if there is none. */
-  del<K = KDefault>(key: K, options?: Level.AbstractDelOptions<K> & WriteOptions): Promise<void>
+  del<K = KDefault>(key: K, options?: DelOptions<K>): Promise<void>
+  /** Applies puts and deletes of up to 1 GiB in all, as one: a crash keeps all of them or none. */
+  batch(operations: BatchOperation<unknown, KDefault, VDefault>[]): Promise<void>
+  /** The same, with options. */
+  batch<K = KDefault, V = VDefault>(
+    operations: BatchOperation<unknown, K, V>[],
+    options?: BatchOptions<K, V>,
+  ): Promise<void>
   /** Starts a chained batch, which is applied by its `write()`. */
   batch(): ChainedBatch<this, KDefault, VDefault>
-  /** Applies puts and deletes of up to 1 GiB in all, as one: a crash keeps all of them or none. */
-  batch<K = KDefault, V = VDefault>(
-    operations: (Level.AbstractBatchOperation<this, K, V> & ExpiryOptions)[],
-    options?: Level.AbstractBatchOptions<K, V> & WriteOptions & ExpiryOptions,
-  ): Promise<void>
   /**
    * Deletes a range of keys, by default all. Without `limit` or `snapshot` it writes one record,
    * whatever the range holds.
@@ -327,14 +318,12 @@ export interface ZoneLevel<KDefault, VDefault> {
   clear<K = KDefault>(options?: Level.AbstractClearOptions<K> & WriteOptions): Promise<void>
   /** Iterates in key order over the entries of a range, as they are at this call. */
   iterator<K = KDefault, V = VDefault>(
-    options?: Level.AbstractIteratorOptions<K, V> & AdditionalIteratorOptions,
+    options?: IteratorOptions<K, V>,
   ): Level.AbstractIterator<this, K, V>
   /** As `iterator()`, for keys alone. */
-  keys<K = KDefault>(
-    options?: Level.AbstractKeyIteratorOptions<K> & AdditionalIteratorOptions,
-  ): Level.AbstractKeyIterator<this, K>
+  keys<K = KDefault>(options?: KeyIteratorOptions<K>): Level.AbstractKeyIterator<this, K>
   /** As `iterator()`, for values alone. */
   values<K = KDefault, V = VDefault>(
-    options?: Level.AbstractValueIteratorOptions<K, V> & AdditionalIteratorOptions,
+    options?: ValueIteratorOptions<K, V>,
   ): Level.AbstractValueIterator<this, K, V>
 }

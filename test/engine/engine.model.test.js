@@ -9,7 +9,11 @@ test('agrees with a sorted map over 200,000 random calls', async () => {
   const run = new ModelRun(newLocation(), SEED, (opening) => ({
     compression: compressions[opening % compressions.length],
     // With no page cache, reads go through io_uring or on threads.
-    [WRAPPERS]: { direct: opening % 8 >= 6, withoutIoUring: opening % 16 === 7 },
+    [WRAPPERS]: {
+      direct: opening % 8 >= 6,
+      withoutIoUring: opening % 16 === 7,
+      portable: opening % 8 === 3,
+    },
   }))
   await run.run(200_000)
 

@@ -1,5 +1,3 @@
-import { createRequire } from 'node:module'
-
 export const PEER_PACKAGES = {
   lmdb: 'lmdb',
   'rocksdb-js': '@harperfast/rocksdb-js',
@@ -10,7 +8,7 @@ export type PeerName = keyof typeof PEER_PACKAGES
 
 export function isInstalled(peer: PeerName): boolean {
   try {
-    return Boolean(createRequire(import.meta.url).resolve(PEER_PACKAGES[peer]))
+    return Boolean(require.resolve(PEER_PACKAGES[peer]))
   } catch {
     return false
   }

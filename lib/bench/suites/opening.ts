@@ -72,4 +72,6 @@ export async function opening(trial: Trial): Promise<void> {
   trial.record('processor time', (user + system) / 1000, 'ms')
   trial.record('longest pause', delays.max / 1e6, 'ms')
   trial.record('peak memory', (1024 * process.resourceUsage().maxRSS - memory) / MiB, 'MiB')
+  const tables = trial.own.stats().levels[LAST_LEVEL]?.tables
+  if (tables !== trial.options.keys) throw new Error(`The store has ${tables} tables`)
 }

@@ -6,8 +6,8 @@
 
 #include <thread>
 
-#include "base/file_descriptor.h"
 #include "device_support.h"
+#include "platform/file_descriptor.h"
 
 namespace zone_level {
 namespace {
