@@ -18,7 +18,7 @@ export async function kindOfLocation(location: string): Promise<Device['kind']> 
   if (status?.isBlockDevice()) return 'kernel'
 
   // A mistyped device would otherwise become a store in memory, and vanish at the next boot.
-  if (isUnderDev(await followLinks(resolve(location)))) {
+  if (process.platform !== 'win32' && isUnderDev(await followLinks(resolve(location)))) {
     const remedy = 'Run `zone-level devices` to list the zoned devices.'
     throw status
       ? new StoreError('ZONE_FORMAT', `${location} is not a block device. ${remedy}`)
@@ -51,8 +51,6 @@ function isUnderDev(path: string): boolean {
 async function followLinks(path: string): Promise<string> {
   const real = await unlessMissing(realpath(path))
   if (real !== undefined) return real
-  // A drive that Windows lacks.
-  if (dirname(path) === path) return path
   const parent = await followLinks(dirname(path))
   const target = await readlink(path).catch(() => undefined)
   return target === undefined ? join(parent, basename(path)) : resolve(parent, target)

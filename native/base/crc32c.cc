@@ -32,7 +32,7 @@ constexpr uint32_t StepByte(uint32_t state, uint8_t byte) {
 }
 
 #if defined(__x86_64__)
-#define ZONE_LEVEL_CRC_TARGET gnu::target("sse4.2")
+#define ZONE_LEVEL_CRC_TARGET gnu::target("sse4.2,crc32")
 [[ZONE_LEVEL_CRC_TARGET]] inline uint32_t StepWord(uint32_t state, const char* word) {
   return static_cast<uint32_t>(_mm_crc32_u64(state, Load<uint64_t>(word)));
 }
