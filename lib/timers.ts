@@ -9,10 +9,18 @@ interface Scheduler {
   yield(): Promise<void>
 }
 
-const real: Scheduler = Object.getPrototypeOf(scheduler)
+/** What holds the real `method`. In Bun and Deno, that may be the object itself. */
+function original<T>(object: object, method: keyof T): T {
+  const prototype = Object.getPrototypeOf(object)
+  return method in prototype ? prototype : (object as T)
+}
+
+const real = original<Scheduler>(scheduler, 'wait')
 
 /** Milliseconds since some moment, for measuring durations. */
-export const monotonicNow: () => number = Object.getPrototypeOf(performance).now.bind(performance)
+export const monotonicNow: () => number = original<typeof performance>(performance, 'now').now.bind(
+  performance,
+)
 
 /** Resolves when the event loop next runs its immediates. */
 export function nextTurn(): Promise<void> {

@@ -8,6 +8,8 @@ namespace {
 
 // A Windows error that no errno stands for is given as its own number above this one.
 constexpr int kUnmappedErrors = 20'000;
+// ERROR_DISK_QUOTA_EXCEEDED, which older MinGW headers lack.
+constexpr DWORD kDiskQuotaExceeded = 1295;
 
 int ErrnoFor(DWORD error) {
   switch (error) {
@@ -27,7 +29,7 @@ int ErrnoFor(DWORD error) {
     case ERROR_DISK_FULL:
     case ERROR_HANDLE_DISK_FULL:
       return ENOSPC;
-    case ERROR_DISK_QUOTA_EXCEEDED:
+    case kDiskQuotaExceeded:
       return EDQUOT;
     case ERROR_TOO_MANY_OPEN_FILES:
       return EMFILE;
