@@ -1,5 +1,5 @@
-// Imports a CSV beside the parser alone, and the parser feeding classic-level:
-// `npm run bench:import [megabytes]`.
+// Imports a CSV beside its reader alone, and beside csv-parse feeding classic-level:
+// `npm run bench:import [megabytes] [part of a contender's name]`.
 import { execFileSync } from 'node:child_process'
 import { closeSync, createReadStream, mkdtempSync, openSync, rmSync, writeSync } from 'node:fs'
 import { tmpdir } from 'node:os'
@@ -7,6 +7,8 @@ import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { ClassicLevel } from 'classic-level'
 import { parse } from 'csv-parse'
+import { recordsOf } from '../dist/cli/import/file.js'
+import { putsOf } from '../dist/cli/import/puts.js'
 
 const SELF = fileURLToPath(import.meta.url)
 const COMMAND = fileURLToPath(new URL('../dist/cli/main.js', import.meta.url))
@@ -26,27 +28,33 @@ function writeCsv(path, size) {
   closeSync(file)
 }
 
-async function parseInto(csv, location) {
-  const db = location && new ClassicLevel(location, { valueEncoding: 'json' })
-  const batch = []
-  for await (const value of createReadStream(csv).pipe(parse({ columns: true }))) {
-    if (db && batch.push({ type: 'put', key: value.id, value }) === 1000)
-      await db.batch(batch.splice(0))
-  }
-  await db?.batch(batch)
-  await db?.close()
+async function readOnly(csv) {
+  const events = { signal: new AbortController().signal, onProgress() {}, onNote() {} }
+  for await (const _ of putsOf(recordsOf(csv, { key: 'id' }, events), 'id'));
 }
 
-function compare(megabytes) {
+async function parseInto(csv, location) {
+  const db = new ClassicLevel(location, { valueEncoding: 'json' })
+  const batch = []
+  for await (const value of createReadStream(csv).pipe(parse({ columns: true }))) {
+    if (batch.push({ type: 'put', key: value.id, value }) === 1000)
+      await db.batch(batch.splice(0))
+  }
+  await db.batch(batch)
+  await db.close()
+}
+
+function compare(megabytes, only = '') {
   const folder = mkdtempSync(join(tmpdir(), 'zone-level-import-'))
   const csv = join(folder, 'input.csv')
   writeCsv(csv, megabytes * 1e6)
   const contenders = {
     'zone-level import': [COMMAND, 'import', join(folder, 'ours'), csv, '--key', 'id'],
-    'the parser alone': [SELF, '--parse', csv],
-    'the parser and classic-level': [SELF, '--parse', csv, join(folder, 'theirs')],
+    'its reader alone': [SELF, '--read', csv],
+    'csv-parse and classic-level': [SELF, '--parse', csv, join(folder, 'theirs')],
   }
   for (const [name, args] of Object.entries(contenders)) {
+    if (!name.includes(only)) continue
     const start = performance.now()
     const output = execFileSync(process.execPath, ['--import', REPORT_MEMORY, ...args], {
       encoding: 'utf8',
@@ -61,4 +69,5 @@ function compare(megabytes) {
 
 const [first = 1000, ...rest] = process.argv.slice(2)
 if (first === '--parse') await parseInto(...rest)
-else compare(Number(first))
+else if (first === '--read') await readOnly(...rest)
+else compare(Number(first), ...rest)

@@ -1,5 +1,6 @@
 import { CommanderError } from 'commander'
-import { codeOf, messageOf } from '../errors.js'
+import { codeOf } from '../errors.js'
+import { messageForCommand } from './library-errors.js'
 import { note, printableLines } from './output.js'
 
 export const EXIT = { failure: 1, usage: 2, interrupted: 130 } as const
@@ -39,7 +40,7 @@ export function reportFailure(thrown: unknown): number {
   if (thrown instanceof CommanderError) return thrown.exitCode === 0 ? 0 : EXIT.usage
   const error = causeOfFailedOpening(thrown)
   const isExpected = error instanceof CommandError || codeOf(error) !== undefined
-  const text = isExpected || !(error instanceof Error) ? messageOf(error) : String(error.stack)
+  const text = isExpected || !(error instanceof Error) ? messageForCommand(error) : String(error.stack)
   for (const line of printableLines(`error: ${text}`).split('\n')) note(line)
   return error instanceof CommandError ? error.exitCode : EXIT.failure
 }

@@ -1,8 +1,12 @@
 // Parsers for commander's `.option(flags, help, parser)`.
 import { InvalidArgumentError } from 'commander'
+import { note } from './output.js'
+import { formatCount } from './text.js'
 
 const SIZE = /^(\d+(?:\.\d+)?) ?(?:([kmgtp])(?:i?b?)|b?)$/i
 const COUNT = /^(\d+(?:\.\d+)?(?:e\d+)?)([km]?)$/i
+const DURATION_PART = /(\d*\.?\d+) ?(ms|s|m|h|d) ?/giy
+const UNIT_MS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 }
 
 /** Bytes, typed as `4096`, `64MiB`, `1.5GB` or `1g`. Every unit is a power of 1024. */
 export function parseSize(text: string): number {
@@ -27,6 +31,31 @@ export function parsePositiveCount(text: string): number {
   const count = parseCount(text)
   if (count === 0) throw new InvalidArgumentError('It must be at least 1.')
   return count
+}
+
+/**
+ * Milliseconds, typed as `500ms`, `90s`, `5m`, `1.5h`, `7d` or `1h30m`. Without a unit it is a count
+ * of milliseconds.
+ */
+export function parseDuration(text: string): number {
+  const typed = text.trim()
+  const parts = [...typed.matchAll(DURATION_PART)]
+  // A capital M is a million, as in any count.
+  if (/\dM$/.test(typed) && COUNT.test(typed)) {
+    const count = parsePositiveCount(typed)
+    note(`${typed} is ${formatCount(count)} milliseconds. For minutes, write ${typed.toLowerCase()}.`)
+    return count
+  }
+  try {
+    if (parts.map(([part]) => part).join('') !== typed) return parsePositiveCount(typed)
+    const total = parts.reduce(
+      (sum, [, amount, unit = '']) => sum + Number(amount) * (UNIT_MS[unit.toLowerCase()] as number),
+      0,
+    )
+    return parsePositiveCount(String(Math.round(total)))
+  } catch {
+    throw new InvalidArgumentError('Give a duration of 1ms or more, such as 500ms, 90s, 5m, 2h or 7d.')
+  }
 }
 
 /** A share above 0 and up to 1, typed as `0.65` or `65%`. */

@@ -95,17 +95,22 @@ async function examine(directory: Directory): Promise<Contents> {
   if (typeof geometry === 'object') return { kind: 'store', geometry }
 
   if (names.length === 0) throw foreignDirectory(directory.path, [LOCK_FILE])
+  // A migration that was cut short leaves zone files beside a LevelDB that is still whole.
+  if (geometry === 'missing' && isLevelDb(names)) throw foreignDirectory(directory.path, names)
   if (names.some((name) => ZONE_FILE.test(name)) || names.every((name) => name === GEOMETRY_FILE)) {
     return { kind: 'damaged', problem: `${join(directory.path, GEOMETRY_FILE)} is ${geometry}` }
   }
   throw foreignDirectory(directory.path, names)
 }
 
+function isLevelDb(names: string[]): boolean {
+  return names.includes('CURRENT') && names.some((name) => /^MANIFEST-\d+$/.test(name))
+}
+
 function foreignDirectory(directory: string, names: string[]): StoreError {
-  const isLevelDb = names.includes('CURRENT') && names.some((name) => /^MANIFEST-\d+$/.test(name))
-  const message = isLevelDb
+  const message = isLevelDb(names)
     ? `${directory} holds a LevelDB or RocksDB database, whose format differs from zone-level's. ` +
-      'Use another directory, and copy the entries with `zone-level import --from-level`.'
+      'Convert it in place with `zone-level migrate`, or copy it with `zone-level import --from-level`.'
     : `${directory} is not a zone-level store: it holds other files, such as '${names[0]}'. ` +
       'Use an empty or new directory.'
   return new StoreError('ZONE_FORMAT', message)

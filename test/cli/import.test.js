@@ -1,21 +1,9 @@
-import { existsSync, readFileSync, writeFileSync } from 'node:fs'
-import { join } from 'node:path'
+import { existsSync, readFileSync } from 'node:fs'
 import { gzipSync } from 'node:zlib'
-import { ClassicLevel } from 'classic-level'
 import { expect, test } from 'vitest'
-import { jsonOf, outputOf, refusalOf } from '../support/command.js'
-import { Random } from '../support/random.js'
-import { BINARY, newLocation, openStore, temporaryFolder } from '../support/stores.js'
-
-function fileWith(name, contents) {
-  const path = join(temporaryFolder(), name)
-  writeFileSync(path, contents)
-  return path
-}
-
-async function entriesOf(store, options) {
-  return (await openStore({ ...options, readOnly: true }, store)).iterator().all()
-}
+import { jsonOf, outputOf, refusalOf, zoneLevel } from '../support/command.js'
+import { newLocation } from '../support/stores.js'
+import { entriesOf, fileWith } from './support.js'
 
 test("every record of dpkg's status file comes out as it went in", async ({ skip }) => {
   const path = '/var/lib/dpkg/status'
@@ -31,31 +19,6 @@ test("every record of dpkg's status file comes out as it went in", async ({ skip
   await outputOf(['import', store, fileWith('packages.jsonl', lines.join('\n'))])
   const exported = (await outputOf(['export', store])).trim().split('\n')
   expect(exported.map((line) => JSON.stringify(JSON.parse(line))).sort()).toEqual(lines.sort())
-})
-
-const random = new Random(1)
-const BYTES = Array.from({ length: 500 }, (_, at) => ({
-  type: 'put',
-  key: Buffer.concat([random.bytes(at % 9), Buffer.from(`${at}`)]),
-  value: random.bytes(at % 40),
-}))
-
-test('binary data survives export and import', async () => {
-  const [db, copy] = [await openStore(BINARY), newLocation()]
-  await db.batch(BYTES)
-  await db.close()
-  await outputOf(['import', copy], { input: await outputOf(['export', db.location]) })
-  expect(await entriesOf(copy, BINARY)).toEqual(await entriesOf(db.location, BINARY))
-})
-
-test('a LevelDB comes over byte for byte, sublevels included', async () => {
-  const [peer, store] = [new ClassicLevel(newLocation(), BINARY), newLocation()]
-  await peer.batch(BYTES)
-  await peer.sublevel('sub').put('k', 'v')
-  const entries = await peer.iterator().all()
-  await peer.close()
-  expect((await jsonOf(['import', store, '--from-level', peer.location])).records).toBe(501)
-  expect(await entriesOf(store, BINARY)).toEqual(entries)
 })
 
 const CSV = 'id,name,serial\n007,"Zoë, ""Z""",9007199254740993\n8,Café,1.50\n'
@@ -74,7 +37,12 @@ test.each([
   ['semicolons.csv', semicolons],
   ['titled.csv', `Stock list\n\n${CSV}`],
   ['tabs.tsv', 'id\tname\tserial\n007\t"Zoë, ""Z"""\t9007199254740993\n8\tCafé\t1.50\n'],
-  ['zipped.csv.gz', gzipSync(CSV)],
+  ['spaced.csv', 'id, name, serial\n007, "Zoë, ""Z""", 9007199254740993\n8  , Café , 1.50\n'],
+  ['mac.csv', CSV.replaceAll('\n', '\r')],
+  ['excel.csv', `sep=;\r\n${semicolons}`],
+  ['fenced.csv', `\`\`\`csv\n${CSV}\`\`\`\n`],
+  ['wrapped.json', JSON.stringify({ tags: ['a'], errors: [], result: { data: RECORDS }, next: 1 })],
+  ['zipped.csv.gz' , gzipSync(CSV)],
   ['lines.jsonl', `${RECORDS.map((record) => JSON.stringify(record)).join('\r\n\r\n')}\r\n`],
   ['array.JSON', JSON.stringify(RECORDS, null, 2)],
 ])('%s gives the same records, from a file or from stdin', async (name, contents) => {
@@ -108,7 +76,16 @@ test.each([
   ['empty-key.csv', 'id,a\n1,x\n,y\n', /line 3/],
   ['cut.json', '[{"id":1},\n{"id":', /line 2/],
   ['cut.csv.gz', gzipSync(CSV).subarray(0, 30), /gzip/],
-  ['book.xlsx', 'PK\x03\x04rest', /workbook/],
+  ['stray.csv', 'id,a\n1,"x\n2,"y"\n', /line 2: a quote is not closed before .* line 3/],
+  ['mixed.csv', Buffer.from('id,a\n1,\xc3\xa9\n2,\xe9\n', 'latin1'), /line 3.*--encoding/],
+  ['comma.json', '[{"id":1},\n]', /line 2.*no comma/],
+  ['comment.json', '// people\n[{"id":1}]', /line 1.*comments/],
+  ['python.jsonl', '{"id":1,"a":NaN}', /NaN/],
+  ['broken.jsonl', '{"id":1\n{"id":2}\n', /line 2.*starts on line 1/],
+  ['two.json', '{"users":[{"id":1}],"groups":[{"id":2}]}', /'users', 'groups'.*--records/],
+  ['keyless.json', '{"data":[{"name":"x"}]}', /no 'id'. Its fields are 'name'/],
+  ['keyless.jsonl', '{"items":[{"id":1}]}\n{"id":2}\n', /line 1: the record has no 'id'/],
+  ['book.xlsx' , 'PK\x03\x04rest', /workbook/],
 ])('%s is refused with its line and cause', async (name, contents, message) => {
   expect(
     await refusalOf(['import', newLocation(), fileWith(name, contents), '--key', 'id']),
@@ -122,14 +99,68 @@ test('a malformed line of an export changes nothing', async () => {
   expect(existsSync(store)).toBe(false)
 })
 
-test('no cell of an exported CSV can run as a formula', async () => {
-  const db = await openStore()
-  for (const start of ['=', '+', '-', '@', '\t', '\r'])
-    await db.put(`${start}key`, `${start}SUM(A1)`)
-  await db.close()
-  const { parse } = await import('csv-parse/sync')
-  const cells = parse(await outputOf(['export', db.location, '--format', 'csv']), {
-    from: 2,
-  }).flatMap((row) => row.slice(0, 2))
-  expect(cells.map((cell) => cell[0])).toEqual(Array(12).fill("'"))
+/** The stored values, and what the command said on stderr. */
+async function imported(input, ...flags) {
+  const store = newLocation()
+  const { status, stderr } = await zoneLevel(['import', store, ...flags], { input })
+  expect(status, stderr).toBe(0)
+  return { stderr, values: Object.fromEntries(await entriesOf(store, { valueEncoding: 'json' })) }
+}
+
+test('CSV that was typed loosely is read, and what was mended is said', async () => {
+  const input = 'id,size,note\n1,5" nail\n2, "a, b", c\n3,"big" box,\n4\n'
+  const { values, stderr } = await imported(input, '--key', 'id')
+  expect(Object.values(values)).toEqual([
+    { id: '1', size: '5" nail', note: '' },
+    { id: '2', size: 'a, b', note: ' c' },
+    { id: '3', size: 'big box', note: '' },
+    { id: '4', size: '', note: '' },
+  ])
+  expect(stderr).toMatch(/2 rows, from line 2 on, have fewer fields.*Line 4 has text after/s)
+})
+
+test.each([
+  ['an unnamed column', ',id\n0,a\n', { 'column 1': '0', id: 'a' }],
+  ['a name on two lines', 'id,"unit\nprice"\na,1\n', { id: 'a', 'unit\nprice': '1' }],
+  ['a quote in a title', '"Stock\nid,x\na,1\n', { id: 'a', x: '1' }],
+  ['quotes within TSV', 'id\tx\na\t"b" c\n', { id: 'a', x: '"b" c' }],
+  ['control characters', 'id,x\na,"\\\0\t\r\n"', { id: 'a', x: '\\\0\t\r\n' }],
+  ['Windows-1252', Buffer.from('id,x\na,\x80\x93\xe9', 'latin1'), { id: 'a', x: '€“é' }],
+])('CSV with %s', async (_, input, record) => {
+  expect((await imported(input, '--key', 'id')).values).toEqual({ a: record })
+})
+
+test('--key takes a path, and a field of that very name comes first', async () => {
+  const records = [{ User: { id: 1 } }, { 'user.id': 2, user: { id: 9 } }]
+  const { values } = await imported(JSON.stringify({ user: {}, data: records }), '--key', 'user.id')
+  expect(values).toEqual({ 1: records[0], 2: records[1] })
+})
+
+test('an object with a key of its own is a record, unless --records says otherwise', async () => {
+  const order = { items: [{ id: 2 }], id: 1 }
+  const input = JSON.stringify(order)
+  expect((await imported(input, '--key', 'id')).values).toEqual({ 1: order })
+  expect((await imported(input, '--key', 'id', '--records', 'items')).values).toEqual({
+    2: { id: 2 },
+  })
+  expect(
+    await refusalOf(['import', newLocation(), '--key', 'id', '--records', 'data'], { input }),
+  ).toMatch(/no array at 'data'. It has 'items', 'id'/)
+})
+
+test('a wrapper is streamed, and may be empty', async () => {
+  const data = Array.from({ length: 2000 }, (_, id) => ({ id, text: 'x'.repeat(10_000) }))
+  for (const records of [data, []]) {
+    const input = JSON.stringify({ data: records, total: records.length })
+    const tally = await jsonOf(['import', newLocation(), '--key', 'id'], { input })
+    expect(tally.records).toBe(records.length)
+  }
+})
+
+test('duplicates are counted across batches and imports', async () => {
+  const store = newLocation()
+  const rows = Array.from({ length: 60_000 }, (_, row) => `${row % 25_000},some text\n`)
+  const command = ['import', store, fileWith('rows.csv', `id,text\n${rows.join('')}`), '--key', 'id']
+  expect(await jsonOf(command)).toEqual({ records: 60_000, duplicates: 35_000 })
+  expect(await jsonOf(command)).toEqual({ records: 60_000, duplicates: 60_000 })
 })

@@ -1,6 +1,6 @@
 // The commands for one entry.
 import { isUtf8 } from 'node:buffer'
-import { buffer } from 'node:stream/consumers'
+import { roomFor } from '../../model/data.js'
 import { defineCommand } from '../command.js'
 import {
   addKeyEncoding,
@@ -11,8 +11,9 @@ import {
   typedBytes,
 } from '../entries.js'
 import { CommandError } from '../failure.js'
-import { parsePositiveCount } from '../numbers.js'
+import { parseDuration } from '../numbers.js'
 import { print, write } from '../output.js'
+import { readValueFromStdin } from '../stdin-value.js'
 import {
   addGeometryOptions,
   addLocationOptions,
@@ -52,20 +53,22 @@ addLocationOptions(addKeyEncoding(get))
 
 export const put = defineCommand('put', {
   summary: 'Store a value, making the store if need be',
-  examples: ['./data greeting hello', './data photo < photo.jpg'],
+  examples: ['./data greeting hello', './data photo < photo.jpg', './data token abc --ttl 5m'],
 })
   .addArgument(storeArgument())
   .argument('<key>')
   .argument('[value]', 'by default, all of stdin')
   .addOption(encodingOption('--value-encoding <name>', 'how the value is typed'))
-  .option('--ttl <milliseconds>', 'until it expires', parsePositiveCount)
+  .option('--ttl <duration>', 'until it expires: 500ms, 90s, 5m, 2h, 7d, or milliseconds', parseDuration)
   .action(async (location: string, keyText: string, text: string | undefined, flags: Flags) => {
     const key = typedBytes(keyText, flags.keyEncoding)
-    const given = text === undefined ? await buffer(process.stdin) : Buffer.from(text)
+    // Too long a key is refused before a store is made for it.
+    roomFor(key, 'key')
+    const { valueEncoding } = flags
     const value =
-      flags.valueEncoding === 'utf8'
-        ? given
-        : typedBytes(given.toString().trim(), flags.valueEncoding)
+      text === undefined
+        ? await readValueFromStdin(valueEncoding)
+        : typedBytes(valueEncoding === 'utf8' ? text : text.trim(), valueEncoding)
     await withStore(location, openOptionsOf(flags), (db) =>
       db.put(key, value, { sync: true, ttl: flags.ttl }),
     )

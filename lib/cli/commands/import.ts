@@ -1,18 +1,21 @@
 import { stat } from 'node:fs/promises'
 import { InvalidArgumentError, Option } from 'commander'
-import { codeOf, messageOf } from '../../errors.js'
+import { codeOf } from '../../errors.js'
 import { defineCommand } from '../command.js'
 import { CommandError, catchInterrupt, usageError } from '../failure.js'
-import { batchesOf, type FileOptions } from '../import/file.js'
+import { checkPaths } from '../import/check-paths.js'
+import { type FileEvents, type FileOptions, recordsOf } from '../import/file.js'
 import { batchesOfLevel, verify, withLevel } from '../import/level.js'
-import { type Data, InputError, type Put } from '../import/records.js'
+import { InputError } from '../import/limits.js'
+import { load, type Tally } from '../import/load.js'
+import { type Put, putsOf } from '../import/puts.js'
+import { messageForCommand } from '../library-errors.js'
 import { note, print, printJson } from '../output.js'
 import { Progress } from '../progress.js'
 import {
   addGeometryOptions,
   addTuningOptions,
   openOptionsOf,
-  type Store,
   type StoreFlags,
   storeArgument,
   withStore,
@@ -24,22 +27,17 @@ interface Flags extends StoreFlags, FileOptions {
   json?: true
 }
 
-interface Tally {
-  records: number
-  /** Records whose key was there already, from earlier in the input or from before. */
-  duplicates: number
-}
-
 export const importCommand = defineCommand('import', {
   summary: 'Load CSV, TSV, JSON or a LevelDB, making the store if need be',
   details:
-    'With --key, each record is stored as JSON under that field. Without, the input is JSON Lines of ' +
-    '{ key, value }, as export writes them. It may be gzipped. Of records with one key, the last stays.',
-  examples: ['./data people.csv --key id', './data entries.jsonl', './data --from-level ./leveldb'],
+    'With --key, each record is stored as JSON under that field. Without, the input is what export ' +
+    'writes, as JSON Lines or CSV. It may be gzipped. Of records with one key, the last stays.',
+  examples: ['./data people.csv --key id', './data posts.json --key user.id --records result.items', './data entries.jsonl', './data --from-level ./leveldb'],
 })
   .addArgument(storeArgument())
   .argument('[file]', 'by default, or as -, stdin')
-  .option('--key <field>', 'the column or field that holds the key')
+  .option('--key <field>', 'the column or field that holds the key, or a path such as user.id')
+  .option('--records <path>', 'the array of records in a JSON object, if it is not found')
   .addOption(
     new Option('--format <name>', 'if the name and contents do not tell').choices([
       'csv',
@@ -54,13 +52,14 @@ export const importCommand = defineCommand('import', {
     new Option(
       '--from-level <directory>',
       'copy a LevelDB through classic-level, and verify it',
-    ).conflicts(['key', 'format', 'delimiter', 'encoding']),
+    ).conflicts(['key', 'records', 'format', 'delimiter', 'encoding']),
   )
   .option('--json', 'print the counts as JSON')
   .action(async (location: string, file: string | undefined, flags: Flags) => {
     if (flags.fromLevel && file) throw usageError('Give a file or --from-level, not both.')
     if (!flags.fromLevel && !file && process.stdin.isTTY)
       throw usageError('Give a file, or pipe one in.')
+    await checkPaths(location, file, flags.fromLevel)
     const signal = catchInterrupt()
     const progress = new Progress('Importing', { unit: flags.fromLevel ? 'entries' : 'bytes' })
     const tally: Tally = { records: 0, duplicates: 0 }
@@ -69,7 +68,7 @@ export const importCommand = defineCommand('import', {
         await importLevel(location, flags.fromLevel, flags, tally, progress, signal)
       else await importFile(location, file ?? '-', flags, tally, progress, signal)
     } catch (error) {
-      throw withWhatWasStored(error, file ?? 'stdin', tally)
+      throw withWhatWasStored(error, file === undefined || file === '-' ? 'stdin' : file, tally)
     } finally {
       progress.clear()
     }
@@ -90,23 +89,19 @@ async function importFile(
   progress: Progress,
   signal: AbortSignal,
 ): Promise<void> {
-  const onProgress = (bytes: number, total: number | undefined): void =>
-    progress.update(bytes, total)
+  const isExport = flags.key === undefined
+  const read = (onNote: FileEvents['onNote']): AsyncGenerator<Put[]> => {
+    const onProgress: FileEvents['onProgress'] = (bytes, total) => progress.update(bytes, total)
+    return putsOf(recordsOf(path, { ...flags, isExport }, { signal, onProgress, onNote }), flags.key)
+  }
   // An export is quick to check, so one that can be read twice goes in whole or not at all.
-  if (
-    flags.key === undefined &&
-    path !== '-' &&
-    (await stat(path).catch(() => undefined))?.isFile()
-  ) {
-    for await (const _ of batchesOf(path, flags, { signal, onProgress, onGuess() {} }));
-  }
-  const onGuess = (encoding: string): void => {
+  if (isExport && path !== '-' && (await stat(path).catch(() => undefined))?.isFile())
+    for await (const _ of read(() => {}));
+  const onNote = (text: string): void => {
     progress.clear()
-    note(
-      `The text is not UTF-8, so it is read as ${encoding}. If that is wrong, import it again with --encoding.`,
-    )
+    note(text)
   }
-  await load(location, flags, batchesOf(path, flags, { signal, onProgress, onGuess }), tally)
+  await load(location, flags, read(onNote), tally)
 }
 
 function importLevel(
@@ -125,43 +120,6 @@ function importLevel(
   })
 }
 
-/** Input that is wrong from its start makes no store. */
-async function load(
-  location: string,
-  flags: Flags,
-  batches: AsyncGenerator<Put[]>,
-  tally: Tally,
-  onBatch?: () => void,
-): Promise<void> {
-  let next = await batches.next()
-  await withStore(location, openOptionsOf(flags), async (db) => {
-    try {
-      for (; !next.done; next = await batches.next()) {
-        const duplicates = await countDuplicates(db, next.value)
-        await db.batch<Data, Data>(next.value, { log: false })
-        tally.records += next.value.length
-        tally.duplicates += duplicates
-        onBatch?.()
-      }
-    } finally {
-      // Until now, none of it is durable.
-      await db.flush().catch((error) => {
-        throw new CommandError(
-          `${messageOf(error)} The last of ${plural(tally.records, 'record')} may not be stored.`,
-        )
-      })
-    }
-  }).finally(() => batches.return(undefined))
-}
-
-async function countDuplicates(db: Store, batch: readonly Put[]): Promise<number> {
-  const keys = new Map(
-    batch.map(({ key }) => [typeof key === 'string' ? key : `\ud800${key.toString('hex')}`, key]),
-  )
-  const known = await db.hasMany<Data>([...keys.values()])
-  return batch.length - keys.size + known.filter(Boolean).length
-}
-
 function withWhatWasStored(error: unknown, name: string, { records }: Tally): unknown {
   const stored =
     records > 0
@@ -171,7 +129,7 @@ function withWhatWasStored(error: unknown, name: string, { records }: Tally): un
   const isStop =
     error instanceof CommandError ? error.exitCode > 2 : codeOf(error) !== undefined && records > 0
   return isStop
-    ? new CommandError(`${messageOf(error)} ${stored}`, (error as CommandError).exitCode)
+    ? new CommandError(`${messageForCommand(error).replace(/\.?$/, '.')} ${stored}`, (error as CommandError).exitCode)
     : error
 }
 

@@ -5,6 +5,7 @@ import { compact } from './compact.js'
 import { devices, format } from './devices.js'
 import { del, get, put } from './entry.js'
 import { importCommand } from './import.js'
+import { migrateCommand } from './migrate.js'
 import { check, repair } from './repair.js'
 import { report } from './report.js'
 import { exportCommand, scan } from './scan.js'
@@ -14,7 +15,7 @@ import { zones } from './zones.js'
 
 /** In the order of the help, under its headings. */
 export const COMMANDS: Record<string, readonly Command[]> = {
-  'Data:': [get, put, del, scan, importCommand, exportCommand],
+  'Data:': [get, put, del, scan, importCommand, exportCommand, migrateCommand],
   'Seeing inside:': [stats, zones, report],
   'Upkeep:': [compact, check, repair, backup, restore],
   'Devices:': [devices, format],

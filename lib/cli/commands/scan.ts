@@ -1,18 +1,19 @@
 // The commands that print a range.
-import { isUtf8 } from 'node:buffer'
 import { type Command, Option } from 'commander'
 import { defineCommand } from '../command.js'
+import { EXPORT_HEADER, entryAsCsv } from '../csv-entries.js'
 import {
   addKeyEncoding,
   type ByteEncoding,
   entryAsJson,
+  isWrittenAsText,
   showBytes,
   typedBytes,
 } from '../entries.js'
 import { usageError } from '../failure.js'
-import { minify } from '../import/json-text.js'
+import { minify } from '../import/json-record.js'
 import { parseCount } from '../numbers.js'
-import { escapeControlsInJson, printableLines, write } from '../output.js'
+import { escapeControlsInJson, write } from '../output.js'
 import { Progress } from '../progress.js'
 import { addLocationOptions, readStore, type StoreFlags, storeArgument } from '../store.js'
 
@@ -51,7 +52,7 @@ export const scan = defineCommand('scan', {
 export const exportCommand = defineCommand('export', {
   summary: 'Write the entries to stdout as JSON Lines or CSV',
   details:
-    "JSON Lines go back in through import, byte for byte. In CSV, a cell that could run as a formula starts with '.",
+    "Both go back in through import, byte for byte. In CSV, a cell that could run as a formula starts with '.",
   examples: ['./data > entries.jsonl', './data --format csv > entries.csv'],
 })
   .addArgument(storeArgument())
@@ -63,7 +64,7 @@ export const exportCommand = defineCommand('export', {
     if (flags.format === 'jsonl')
       return printRange(location, flags, flags.jsonValues ? withJsonValue : entryAsJson)
     if (flags.jsonValues) throw usageError('--json-values needs --format jsonl.')
-    return printRange(location, flags, entryAsCsv, 'key,value,base64\n')
+    return printRange(location, flags, entryAsCsv, `${EXPORT_HEADER}\n`)
   })
 
 for (const command of [scan, exportCommand]) addRangeOptions(addLocationOptions(command))
@@ -117,25 +118,8 @@ function boundsOf(flags: Flags): object {
 }
 
 function withJsonValue(key: Buffer, value: Buffer | undefined): string {
-  const text = value && isUtf8(value) ? value.toString() : ''
-  try {
-    if (!/^[[{]/.test(text) || !JSON.parse(text)) return entryAsJson(key, value)
-  } catch {
-    return entryAsJson(key, value)
-  }
-  return `${entryAsJson(key, undefined).slice(0, -1)},"value":${escapeControlsInJson(minify(text))}}`
-}
-
-/** The third column names those of the first two that are in base64. */
-function entryAsCsv(key: Buffer, value: Buffer = Buffer.alloc(0)): string {
-  const cells = [key, value].map((bytes) => bytes.toString(isUtf8(bytes) ? 'utf8' : 'base64'))
-  const encoded = ['key', 'value'].filter((_, index) => !isUtf8(index === 0 ? key : value))
-  return [...cells, encoded.join(' ')].map(csvCell).join(',')
-}
-
-function csvCell(text: string): string {
-  const inert = /^[\t\r\n]|^\s*[=+\-@＝＋－＠]/.test(text) ? `'${text}` : text
-  const shown = process.stdout.isTTY ? printableLines(inert) : inert
-  // A spreadsheet may also split at semicolons and tabs.
-  return /[",;\t\r\n]/.test(shown) ? `"${shown.replaceAll('"', '""')}"` : shown
+  const isCandidate = value && /^[[{]/.test(value.toString('latin1', 0, 1)) && isWrittenAsText(value)
+  const json = isCandidate ? minify(value) : undefined
+  if (!json) return entryAsJson(key, value)
+  return `${entryAsJson(key, undefined).slice(0, -1)},"value":${escapeControlsInJson(json.toString())}}`
 }

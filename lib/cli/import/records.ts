@@ -1,53 +1,50 @@
-export type Data = string | Buffer
+import { InputError } from './limits.js'
 
-export interface Put {
-  readonly type: 'put'
-  readonly key: Data
-  readonly value: Data
+/** A row of a CSV file, or an object of a JSON file. It stays valid while more are read. */
+export interface InputRecord {
+  readonly format: 'csv' | 'json'
+  /** Where it starts, from 1. */
+  readonly line: number
+  /** Of its fields, in order. All rows of a CSV file share one array. */
+  readonly names: readonly string[]
+  /** A field in UTF-8: the text of a cell, or the JSON of a value, with numbers as they were typed. */
+  bytesAt(index: number): Buffer
+  /** As `bytesAt`, decoded. */
+  textAt(index: number): string
+  /** All of it as one JSON object, in which cells are strings. Throws if that is too large a value. */
+  toJson(): Buffer
 }
 
-/** Turns text, which comes in pieces cut anywhere, into entries. Each method adds to `out`. */
-export interface RecordParser {
-  push(text: string, out: Put[]): void
-  end(out: Put[]): void | Promise<void>
+/** Turns UTF-8, which comes in chunks cut between any two characters, into records. */
+export interface RecordReader {
+  /** The line that it has reached. */
+  readonly line: number
+  /** Returns the records that end in `chunk`. */
+  push(chunk: Buffer): InputRecord[]
+  end(): InputRecord[]
 }
 
-/** What is wrong with the input, and where. */
-export class InputError extends Error {
-  constructor(line: number, cause: string) {
-    super(`line ${line}: ${cause}`)
-  }
-}
-
-const MAX_KEY_SIZE = 64 * 1024
-/** One line or record. It is also what an unclosed quote can cost in memory. */
-export const MAX_RECORD_SIZE = 400 * 2 ** 20
-const MAX_VALUE_SIZE = 256 * 2 ** 20
-
-export function checkedPut(key: Data, value: Data, line: number): Put {
-  const exceeds = (data: Data, limit: number): boolean =>
-    data.length > limit / 3 && Buffer.byteLength(data) > limit
-  if (exceeds(key, MAX_KEY_SIZE)) throw new InputError(line, 'a key can be at most 64 KiB')
-  if (exceeds(value, MAX_VALUE_SIZE)) throw new InputError(line, 'a value can be at most 256 MiB')
-  return { type: 'put', key, value }
-}
-
-/** The position of the one name that is `wanted`, in any letter case unless that is ambiguous. */
+/**
+ * The position of the name that is `wanted`, in any letter case unless that is ambiguous, or -1. Of
+ * two equal names the last counts, as in JSON.
+ */
 export function findName(names: readonly string[], wanted: string, line: number): number {
-  if (names.includes(wanted)) return names.indexOf(wanted)
-  const isLike = (name: string): boolean =>
-    name.trim().toLowerCase() === wanted.trim().toLowerCase()
-  const like = names.filter(isLike)
-  if (like.length > 1)
-    throw new InputError(
-      line,
-      `'${wanted}' could mean '${like.join("' or '")}'. Give --key exactly`,
-    )
-  return names.findIndex(isLike)
+  const exact = names.lastIndexOf(wanted)
+  if (exact >= 0) return exact
+  const folded = foldName(wanted)
+  const like = names.filter((name) => foldName(name) === folded)
+  if (new Set(like).size > 1)
+    throw new InputError(line, `'${wanted}' could mean ${listNames(like)}. Give --key exactly`)
+  return like[0] === undefined ? -1 : names.lastIndexOf(like[0])
 }
 
-export function countLines(text: string, end = text.length): number {
-  let count = 0
-  for (let at = text.indexOf('\n'); at >= 0 && at < end; at = text.indexOf('\n', at + 1)) count++
-  return count
+/** Equal for names that people would take to be the same. */
+export function foldName(name: string): string {
+  return name.trim().toLowerCase().normalize()
+}
+
+/** For a message: the first few, in quotes. */
+export function listNames(names: readonly string[]): string {
+  const shown = names.slice(0, 12).map((name) => `'${name.slice(0, 40)}'`)
+  return shown.join(', ') + (names.length > shown.length ? ' and more' : '')
 }
