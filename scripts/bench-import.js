@@ -37,8 +37,7 @@ async function parseInto(csv, location) {
   const db = new ClassicLevel(location, { valueEncoding: 'json' })
   const batch = []
   for await (const value of createReadStream(csv).pipe(parse({ columns: true }))) {
-    if (batch.push({ type: 'put', key: value.id, value }) === 1000)
-      await db.batch(batch.splice(0))
+    if (batch.push({ type: 'put', key: value.id, value }) === 1000) await db.batch(batch.splice(0))
   }
   await db.batch(batch)
   await db.close()

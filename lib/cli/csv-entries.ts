@@ -20,7 +20,9 @@ export function entryAsCsv(key: Buffer, value: Buffer = Buffer.alloc(0)): string
   // Without the quotes it would pass for a blank row.
   if (key.length + value.length === 0) return '"",,'
   const isText = [isWrittenAsText(key), isWrittenAsText(value)]
-  const cells = [key, value].map((bytes, index) => bytes.toString(isText[index] ? 'utf8' : 'base64'))
+  const cells = [key, value].map((bytes, index) =>
+    bytes.toString(isText[index] ? 'utf8' : 'base64'),
+  )
   const encoded = ['key', 'value'].filter((_, index) => !isText[index])
   return [...cells, encoded.join(' ')].map(csvCell).join(',')
 }

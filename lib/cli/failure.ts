@@ -40,7 +40,8 @@ export function reportFailure(thrown: unknown): number {
   if (thrown instanceof CommanderError) return thrown.exitCode === 0 ? 0 : EXIT.usage
   const error = causeOfFailedOpening(thrown)
   const isExpected = error instanceof CommandError || codeOf(error) !== undefined
-  const text = isExpected || !(error instanceof Error) ? messageForCommand(error) : String(error.stack)
+  const text =
+    isExpected || !(error instanceof Error) ? messageForCommand(error) : String(error.stack)
   for (const line of printableLines(`error: ${text}`).split('\n')) note(line)
   return error instanceof CommandError ? error.exitCode : EXIT.failure
 }

@@ -44,7 +44,8 @@ const REWORDINGS: readonly Rewording[] = [
   [/^The first argument 'location' must be .*/, 'A path is empty.'],
   [
     /^Option '(?:emulator\.)?([\w.]+)' (must be .*)/,
-    (_, option = '', rule = '') => `${flagOf(option)} ${rule.replace(/\b(zoneSize|maxActiveZones)\b/, flagOf)}.`,
+    (_, option = '', rule = '') =>
+      `${flagOf(option)} ${rule.replace(/\b(zoneSize|maxActiveZones)\b/, flagOf)}.`,
   ],
   [/list it in `tiers`/, 'give it with --tier'],
   [/with this in `tiers`/, 'and give this with --tier'],

@@ -43,18 +43,23 @@ export function parseDuration(text: string): number {
   // A capital M is a million, as in any count.
   if (/\dM$/.test(typed) && COUNT.test(typed)) {
     const count = parsePositiveCount(typed)
-    note(`${typed} is ${formatCount(count)} milliseconds. For minutes, write ${typed.toLowerCase()}.`)
+    note(
+      `${typed} is ${formatCount(count)} milliseconds. For minutes, write ${typed.toLowerCase()}.`,
+    )
     return count
   }
   try {
     if (parts.map(([part]) => part).join('') !== typed) return parsePositiveCount(typed)
     const total = parts.reduce(
-      (sum, [, amount, unit = '']) => sum + Number(amount) * (UNIT_MS[unit.toLowerCase()] as number),
+      (sum, [, amount, unit = '']) =>
+        sum + Number(amount) * (UNIT_MS[unit.toLowerCase()] as number),
       0,
     )
     return parsePositiveCount(String(Math.round(total)))
   } catch {
-    throw new InvalidArgumentError('Give a duration of 1ms or more, such as 500ms, 90s, 5m, 2h or 7d.')
+    throw new InvalidArgumentError(
+      'Give a duration of 1ms or more, such as 500ms, 90s, 5m, 2h or 7d.',
+    )
   }
 }
 

@@ -42,7 +42,7 @@ test.each([
   ['excel.csv', `sep=;\r\n${semicolons}`],
   ['fenced.csv', `\`\`\`csv\n${CSV}\`\`\`\n`],
   ['wrapped.json', JSON.stringify({ tags: ['a'], errors: [], result: { data: RECORDS }, next: 1 })],
-  ['zipped.csv.gz' , gzipSync(CSV)],
+  ['zipped.csv.gz', gzipSync(CSV)],
   ['lines.jsonl', `${RECORDS.map((record) => JSON.stringify(record)).join('\r\n\r\n')}\r\n`],
   ['array.JSON', JSON.stringify(RECORDS, null, 2)],
 ])('%s gives the same records, from a file or from stdin', async (name, contents) => {
@@ -85,7 +85,7 @@ test.each([
   ['two.json', '{"users":[{"id":1}],"groups":[{"id":2}]}', /'users', 'groups'.*--records/],
   ['keyless.json', '{"data":[{"name":"x"}]}', /no 'id'. Its fields are 'name'/],
   ['keyless.jsonl', '{"items":[{"id":1}]}\n{"id":2}\n', /line 1: the record has no 'id'/],
-  ['book.xlsx' , 'PK\x03\x04rest', /workbook/],
+  ['book.xlsx', 'PK\x03\x04rest', /workbook/],
 ])('%s is refused with its line and cause', async (name, contents, message) => {
   expect(
     await refusalOf(['import', newLocation(), fileWith(name, contents), '--key', 'id']),
@@ -160,7 +160,13 @@ test('a wrapper is streamed, and may be empty', async () => {
 test('duplicates are counted across batches and imports', async () => {
   const store = newLocation()
   const rows = Array.from({ length: 60_000 }, (_, row) => `${row % 25_000},some text\n`)
-  const command = ['import', store, fileWith('rows.csv', `id,text\n${rows.join('')}`), '--key', 'id']
+  const command = [
+    'import',
+    store,
+    fileWith('rows.csv', `id,text\n${rows.join('')}`),
+    '--key',
+    'id',
+  ]
   expect(await jsonOf(command)).toEqual({ records: 60_000, duplicates: 35_000 })
   expect(await jsonOf(command)).toEqual({ records: 60_000, duplicates: 60_000 })
 })

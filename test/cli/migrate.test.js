@@ -154,7 +154,10 @@ test.each([
     ['migrate', 'data'],
   ])
     expect(await outputOf(command, { cwd: project })).toContain('loaded from the project')
-  expect([await inStore(location), await inStore(join(project, 'copy'))]).toEqual([entries, entries])
+  expect([await inStore(location), await inStore(join(project, 'copy'))]).toEqual([
+    entries,
+    entries,
+  ])
 })
 
 test('a classic-level that is overridden with this package is passed over', async () => {

@@ -118,7 +118,9 @@ test('JSON is refused exactly when JSON.parse refuses it', () => {
 })
 
 test('escapes stand for the bytes that JSON.parse gives', () => {
-  const escapes = ['ud83d', 'uDE00', 'u00e9', 'u20AC', 'u0000', ...'"\\/bfnrt'].map((it) => `\\${it}`)
+  const escapes = ['ud83d', 'uDE00', 'u00e9', 'u20AC', 'u0000', ...'"\\/bfnrt'].map(
+    (it) => `\\${it}`,
+  )
   fc.assert(
     fc.property(textOf([...escapes, ...'aué'], 6), (text) => {
       const json = `"${text}"`

@@ -59,7 +59,11 @@ export const put = defineCommand('put', {
   .argument('<key>')
   .argument('[value]', 'by default, all of stdin')
   .addOption(encodingOption('--value-encoding <name>', 'how the value is typed'))
-  .option('--ttl <duration>', 'until it expires: 500ms, 90s, 5m, 2h, 7d, or milliseconds', parseDuration)
+  .option(
+    '--ttl <duration>',
+    'until it expires: 500ms, 90s, 5m, 2h, 7d, or milliseconds',
+    parseDuration,
+  )
   .action(async (location: string, keyText: string, text: string | undefined, flags: Flags) => {
     const key = typedBytes(keyText, flags.keyEncoding)
     // Too long a key is refused before a store is made for it.

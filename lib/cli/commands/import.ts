@@ -32,7 +32,12 @@ export const importCommand = defineCommand('import', {
   details:
     'With --key, each record is stored as JSON under that field. Without, the input is what export ' +
     'writes, as JSON Lines or CSV. It may be gzipped. Of records with one key, the last stays.',
-  examples: ['./data people.csv --key id', './data posts.json --key user.id --records result.items', './data entries.jsonl', './data --from-level ./leveldb'],
+  examples: [
+    './data people.csv --key id',
+    './data posts.json --key user.id --records result.items',
+    './data entries.jsonl',
+    './data --from-level ./leveldb',
+  ],
 })
   .addArgument(storeArgument())
   .argument('[file]', 'by default, or as -, stdin')
@@ -92,7 +97,10 @@ async function importFile(
   const isExport = flags.key === undefined
   const read = (onNote: FileEvents['onNote']): AsyncGenerator<Put[]> => {
     const onProgress: FileEvents['onProgress'] = (bytes, total) => progress.update(bytes, total)
-    return putsOf(recordsOf(path, { ...flags, isExport }, { signal, onProgress, onNote }), flags.key)
+    return putsOf(
+      recordsOf(path, { ...flags, isExport }, { signal, onProgress, onNote }),
+      flags.key,
+    )
   }
   // An export is quick to check, so one that can be read twice goes in whole or not at all.
   if (isExport && path !== '-' && (await stat(path).catch(() => undefined))?.isFile())
@@ -129,7 +137,10 @@ function withWhatWasStored(error: unknown, name: string, { records }: Tally): un
   const isStop =
     error instanceof CommandError ? error.exitCode > 2 : codeOf(error) !== undefined && records > 0
   return isStop
-    ? new CommandError(`${messageForCommand(error).replace(/\.?$/, '.')} ${stored}`, (error as CommandError).exitCode)
+    ? new CommandError(
+        `${messageForCommand(error).replace(/\.?$/, '.')} ${stored}`,
+        (error as CommandError).exitCode,
+      )
     : error
 }
 

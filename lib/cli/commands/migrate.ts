@@ -9,7 +9,7 @@ import { formatDuration, plural } from '../text.js'
 export const migrateCommand = defineCommand('migrate', {
   summary: 'Turn a LevelDB into a store at the same path, and keep the LevelDB beside it',
   details:
-    "Run it in your project, whose classic-level it uses, while nothing has the LevelDB open. It verifies every entry before it swaps. If it is interrupted, run it again.",
+    'Run it in your project, whose classic-level it uses, while nothing has the LevelDB open. It verifies every entry before it swaps. If it is interrupted, run it again.',
   examples: ['./data', '/mnt/data --keep-at /mnt/backups/leveldb'],
 })
   .argument('<directory>', 'that holds the LevelDB')

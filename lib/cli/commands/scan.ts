@@ -118,7 +118,8 @@ function boundsOf(flags: Flags): object {
 }
 
 function withJsonValue(key: Buffer, value: Buffer | undefined): string {
-  const isCandidate = value && /^[[{]/.test(value.toString('latin1', 0, 1)) && isWrittenAsText(value)
+  const isCandidate =
+    value && /^[[{]/.test(value.toString('latin1', 0, 1)) && isWrittenAsText(value)
   const json = isCandidate ? minify(value) : undefined
   if (!json) return entryAsJson(key, value)
   return `${entryAsJson(key, undefined).slice(0, -1)},"value":${escapeControlsInJson(json.toString())}}`

@@ -95,10 +95,11 @@ function readRow(
   })
   try {
     splitter.push(head.subarray(offset), line + 1)
-    if (isWhole && !names) splitter.end()
+    // Not end(), which would refuse an open quote.
+    if (isWhole && !names) splitter.push(Buffer.from('\n'))
   } catch (error) {
-    // A title may hold a lone quote. Only a line with too many fields is a fault wherever it stands.
-    if (!(error instanceof InputError) || !splitter.isInQuotes) throw error
+    // A title may hold a lone quote, which runs on into the lines below.
+    if (!(error instanceof InputError) || splitter.line === line) throw error
   }
   return names && { delimiter, isPadded: isPadded(text, delimiter), line, offset, names }
 }

@@ -57,6 +57,7 @@ export class CsvSplitter {
   #hasQuotes = false
   #hasStrayQuote = false
   #quoteLine = 0
+  #goesOnAfterQuote = false
   /** How much of the row is safe from trimming: earlier cells, and what was in quotes. */
   #fixedSize = 0
 
@@ -68,10 +69,6 @@ export class CsvSplitter {
     this.#rowLine = line
     this.#maxRowSize = maxRowSize
     this.#onRow = onRow
-  }
-
-  get isInQuotes(): boolean {
-    return this.#state === State.quoted || this.#state === State.quote
   }
 
   /** `chunk` holds whole characters. It stops before the row that starts on `endLine` or later. */
@@ -166,16 +163,8 @@ export class CsvSplitter {
       this.#state = State.quoted
       return at + 1
     }
-    if (!this.#endsCell(chunk, at)) {
-      if (this.#isTsv && !this.#isPadded) this.#restoreQuotes()
-      else this.#hasStrayQuote ||= chunk[at] !== SPACE
-      if (this.line > this.#quoteLine && chunk[at] !== SPACE) {
-        throw new InputError(
-          this.#quoteLine,
-          `a quote is not closed before another opens on line ${this.line}. Close it, and double the quotes within it`,
-        )
-      }
-    }
+    this.#goesOnAfterQuote = !this.#endsCell(chunk, at)
+    if (this.#goesOnAfterQuote && this.#isTsv && !this.#isPadded) this.#restoreQuotes()
     this.#fixedSize = sink.size
     this.#state = State.plain
     return at
@@ -200,12 +189,32 @@ export class CsvSplitter {
 
   #finishCell(): void {
     const sink = this.#sink
+    if (this.#goesOnAfterQuote) this.#checkTextAfterQuote()
     if (this.#isPadded)
       while (sink.size > this.#fixedSize && sink.bytes[sink.end - 1] === SPACE) sink.end--
     this.#fixedSize = sink.size
     this.#state = State.start
     if (this.#ends.push(sink.size) > MAX_FIELDS)
-      throw new InputError(this.#rowLine, `a row can have at most ${formatCount(MAX_FIELDS)} fields`)
+      throw new InputError(
+        this.#rowLine,
+        `a row can have at most ${formatCount(MAX_FIELDS)} fields`,
+      )
+  }
+
+  #checkTextAfterQuote(): void {
+    const { bytes, start, end } = this.#sink
+    this.#goesOnAfterQuote = false
+    let at = start + this.#fixedSize
+    while (at < end && bytes[at] === SPACE) at++
+    if (at === end) return
+    // Across lines, the quote that seemed to close the cell is the start of a later one.
+    if (this.line > this.#quoteLine) {
+      throw new InputError(
+        this.#quoteLine,
+        `a quote is not closed before another opens on line ${this.line}. Close it, and double the quotes within it`,
+      )
+    }
+    this.#hasStrayQuote ||= !this.#isTsv
   }
 
   #finishRow(at: number): void {
@@ -230,7 +239,7 @@ export class CsvSplitter {
 
   #checkSize(at: number): void {
     if (at - this.#rowOffset <= this.#maxRowSize) return
-    const hint = this.isInQuotes ? '. Perhaps a quote is never closed' : ''
+    const hint = this.#state === State.quoted ? '. Perhaps a quote is never closed' : ''
     throw new InputError(
       this.#rowLine,
       `a row can be at most ${formatBytes(this.#maxRowSize)}${hint}`,

@@ -57,7 +57,8 @@ export class CsvReader implements RecordReader {
     this.#rows = []
     this.#splitter.end()
     for (const [remark, { line, count }] of this.#remarks) {
-      const rows = count === 1 ? `Line ${line} has` : `${plural(count, 'row')}, from line ${line} on, have`
+      const rows =
+        count === 1 ? `Line ${line} has` : `${plural(count, 'row')}, from line ${line} on, have`
       this.#onNote(`${rows} ${remark}.`)
     }
     return this.#rows

@@ -48,7 +48,9 @@ export async function* recordsOf(
     events.onNote(
       `The text is not UTF-8, so it is read as ${encoding}. If that is wrong, import it again with --encoding.`,
     )
-  const input = new Lookahead(utf8Of(bytesOf(stream, path, size, events), options.encoding, onGuess))
+  const input = new Lookahead(
+    utf8Of(bytesOf(stream, path, size, events), options.encoding, onGuess),
+  )
   let reader: RecordReader | undefined
   try {
     reader = await readerFor(path, input, options, events)

@@ -118,7 +118,8 @@ export class JsonScanner {
   end(): void {
     if (this.#expect === Expect.restOfWord && this.#closers.length === 0) this.#finishWord()
     if (this.#closers.length === 0 && this.#expect === Expect.value) return
-    if (this.#isKept) throw new InputError(this.#chosenLine, 'the input ends in the middle of a record')
+    if (this.#isKept)
+      throw new InputError(this.#chosenLine, 'the input ends in the middle of a record')
     const open = this.#closers.at(-1) === CLOSE_ARRAY ? 'array' : 'object'
     throw new InputError(this.line, `the input ends before the ${open} is closed`)
   }
@@ -237,7 +238,9 @@ export class JsonScanner {
           isClosed = true
           break
         } else if (byte < SPACE)
-          throw this.#invalid('a string is not closed, or holds a raw line break or control character')
+          throw this.#invalid(
+            'a string is not closed, or holds a raw line break or control character',
+          )
       } else if (due > 0 && IS_HEX[byte]) due--
       else if (due < 0 && UNESCAPED[byte]) due = 0
       else if (due < 0 && byte === LETTER_U) due = 4
@@ -287,7 +290,8 @@ export class JsonScanner {
 
   #checkSize(): void {
     const { size } = this.#sink
-    if (size > this.#maxKeptSize) throw this.#pastLimit(`be at most ${formatBytes(this.#maxKeptSize)}`)
+    if (size > this.#maxKeptSize)
+      throw this.#pastLimit(`be at most ${formatBytes(this.#maxKeptSize)}`)
     if (size + this.#spaces > MAX_RECORD_SIZE)
       throw this.#pastLimit(`be at most ${formatBytes(MAX_RECORD_SIZE)}`)
   }
@@ -299,7 +303,8 @@ export class JsonScanner {
   #unexpected(chunk: Buffer, at: number): InputError {
     const [found = ''] = chunk.toString('utf8', at, at + 4)
     const closer = String.fromCharCode(this.#closers.at(-1) ?? 0)
-    const isTrailingComma = found === closer && this.#expect === (closer === '}' ? Expect.name : Expect.value)
+    const isTrailingComma =
+      found === closer && this.#expect === (closer === '}' ? Expect.name : Expect.value)
     if (isTrailingComma) return this.#invalid(`JSON allows no comma before '${closer}'`)
     if (found === '/' || found === '#') return this.#invalid('JSON allows no comments')
     if (found === '`') return this.#invalid('a Markdown code fence is not JSON. Remove it')

@@ -128,5 +128,8 @@ async function* transcode(source: AsyncIterable<Buffer>, encoding: string): Asyn
 }
 
 function notValid(encoding: string, textAhead: string): TextError {
-  return new TextError(`the text is not valid ${encoding}, though it began so. Give --encoding`, textAhead)
+  return new TextError(
+    `the text is not valid ${encoding}, though it began so. Give --encoding`,
+    textAhead,
+  )
 }

@@ -95,7 +95,9 @@ async function convert(
   try {
     await mkdir(store, { recursive: true })
     const tally = { records: 0, duplicates: 0 }
-    await load(store, options, batchesOfLevel(level, signal), tally, () => onProgress(tally.records))
+    await load(store, options, batchesOfLevel(level, signal), tally, () =>
+      onProgress(tally.records),
+    )
     await withStore(store, openOptionsOf(options), (db) => verify(level, db, signal))
     const manifest = await currentManifestOf(directory)
     await savePlan(directory, { entries: tally.records, keptAt, manifest })
