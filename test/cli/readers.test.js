@@ -8,7 +8,7 @@ import { unescapeInPlace } from '../../dist/cli/import/json-tokens.js'
 import { utf8Of } from '../../dist/cli/import/text.js'
 
 const RUNS = { seed: 1, numRuns: 3000 }
-const chunkLength = fc.integer({ min: 1, max: 12 })
+const chunkLength = fc.integer({ min: 1, max: 40 })
 const textOf = (units, maxLength) =>
   fc.string({ unit: fc.constantFrom(...units), maxLength, size: 'max' })
 
@@ -122,7 +122,7 @@ test('escapes stand for the bytes that JSON.parse gives', () => {
     (it) => `\\${it}`,
   )
   fc.assert(
-    fc.property(textOf([...escapes, ...'aué'], 6), (text) => {
+    fc.property(textOf([...escapes, ...'aué', 'a longer run'], 6), (text) => {
       const json = `"${text}"`
       expect(unescapeInPlace(Buffer.from(json))).toEqual(Buffer.from(JSON.parse(json)))
     }),

@@ -1,4 +1,5 @@
 import { KiB, MiB } from '../../model/units.js'
+import { copyRun, viewOf } from './copy-run.js'
 import { MAX_RECORD_SIZE } from './limits.js'
 
 const SLAB_SIZE = 512 * KiB
@@ -10,6 +11,7 @@ const LARGE = 16 * MiB
  */
 export class ByteSink {
   bytes: Buffer = Buffer.alloc(0)
+  #view = viewOf(this.bytes)
   start = 0
   end = 0
 
@@ -30,6 +32,14 @@ export class ByteSink {
     this.end = this.bytes.copy(bytes, 0, this.start, this.end)
     this.start = 0
     this.bytes = bytes
+    this.#view = viewOf(bytes)
+  }
+
+  /** Appends up to a control character or one of the stops, and returns where that is in `from`. */
+  appendRun(from: DataView, start: number, end: number, stop: number, otherStop = stop): number {
+    const reached = copyRun(from, start, end, this.#view, this.end, stop, otherStop)
+    this.end += reached - start
+    return reached
   }
 
   /** Finishes the record, and returns it. */

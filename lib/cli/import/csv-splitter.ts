@@ -2,6 +2,7 @@ import { formatBytes } from '../../model/units.js'
 import { formatCount } from '../text.js'
 import { CR, LF, QUOTE, SPACE } from './ascii.js'
 import { ByteSink } from './byte-sink.js'
+import { viewOf } from './copy-run.js'
 import { InputError, MAX_FIELDS } from './limits.js'
 
 export interface Dialect {
@@ -49,6 +50,8 @@ export class CsvSplitter {
   readonly #onRow: (cells: Cells) => void
   readonly #sink = new ByteSink()
   #state = State.start
+  /** Of the current chunk. */
+  #view = viewOf(Buffer.alloc(0))
 
   #rowLine: number
   /** Where the row starts in the input, counted from the current chunk. */
@@ -75,6 +78,7 @@ export class CsvSplitter {
   push(chunk: Buffer, endLine = Infinity): void {
     // A TSV cell may get back two quotes that an earlier chunk held.
     this.#sink.reserve(chunk.length + 2)
+    this.#view = viewOf(chunk)
     for (let at = 0; at < chunk.length; ) {
       if (this.#rowLine >= endLine) return
       const state = this.#state
@@ -115,17 +119,15 @@ export class CsvSplitter {
   }
 
   #readPlain(chunk: Buffer, from: number): number {
-    const { bytes } = this.#sink
-    const delimiter = this.#delimiter[0]
-    let end = this.#sink.end
+    const sink = this.#sink
+    const delimiter = this.#delimiter[0] as number
     let at = from
-    for (; at < chunk.length; at++) {
-      const byte = chunk[at] as number
-      if ((byte === delimiter || byte <= CR) && this.#endsCell(chunk, at)) break
-      bytes[end++] = byte
+    for (;;) {
+      at = sink.appendRun(this.#view, at, chunk.length, delimiter)
+      if (at === chunk.length) return at
+      if (this.#endsCell(chunk, at)) break
+      sink.bytes[sink.end++] = chunk[at++] as number
     }
-    this.#sink.end = end
-    if (at === chunk.length) return at
     this.#finishCell()
     if (chunk[at] === delimiter) return at + this.#delimiter.length
     this.#finishRow(at)
@@ -134,26 +136,19 @@ export class CsvSplitter {
   }
 
   #readQuoted(chunk: Buffer, from: number): number {
-    const { bytes, start } = this.#sink
-    let end = this.#sink.end
-    let previous = end > start + this.#fixedSize ? bytes[end - 1] : 0
-    let lines = 0
-    let at = from
-    while (at < chunk.length) {
-      const byte = chunk[at++] as number
-      if (byte === QUOTE) {
-        if (at === chunk.length || chunk[at] !== QUOTE) {
-          this.#state = State.quote
-          break
-        }
-        at++
-      } else if (byte <= CR && (byte === CR || (byte === LF && previous !== CR))) lines++
-      bytes[end++] = byte
-      previous = byte
+    const sink = this.#sink
+    for (let at = from; ; at++) {
+      at = sink.appendRun(this.#view, at, chunk.length, QUOTE)
+      if (at === chunk.length) return at
+      const byte = chunk[at] as number
+      if (byte === QUOTE && (++at === chunk.length || chunk[at] !== QUOTE)) {
+        this.#state = State.quote
+        return at
+      }
+      const isAfterCr = sink.size > this.#fixedSize && sink.bytes[sink.end - 1] === CR
+      if (byte === CR || (byte === LF && !isAfterCr)) this.line++
+      sink.bytes[sink.end++] = byte
     }
-    this.line += lines
-    this.#sink.end = end
-    return at
   }
 
   #readAfterQuote(chunk: Buffer, at: number): number {

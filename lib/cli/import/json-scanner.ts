@@ -17,6 +17,7 @@ import {
   TAB,
 } from './ascii.js'
 import { ByteSink } from './byte-sink.js'
+import { viewOf } from './copy-run.js'
 import { isWord, textOfString, UNESCAPED } from './json-tokens.js'
 import {
   InputError,
@@ -101,8 +102,9 @@ export class JsonScanner {
   push(chunk: Buffer): void {
     const sink = this.#sink
     sink.reserve(chunk.length)
+    const view = viewOf(chunk)
     for (let at = 0; at < chunk.length; ) {
-      if (this.#expect === Expect.restOfString) at = this.#readString(chunk, at)
+      if (this.#expect === Expect.restOfString) at = this.#readString(chunk, view, at)
       else if (this.#expect === Expect.restOfWord) at = this.#readWord(chunk, at)
       else if ((chunk[at] as number) <= SPACE) at = this.#skipSpace(chunk, at)
       else this.#readToken(chunk, at++)
@@ -223,21 +225,24 @@ export class JsonScanner {
     this.#expect = rest
   }
 
-  #readString(chunk: Buffer, from: number): number {
-    const { bytes } = this.#sink
-    let end = this.#sink.end
+  #readString(chunk: Buffer, view: DataView, from: number): number {
+    const sink = this.#sink
     let due = this.#escape
     let at = from
     let isClosed = false
     while (at < chunk.length) {
+      if (due === 0 && chunk[at] !== BACKSLASH) {
+        at = sink.appendRun(view, at, chunk.length, QUOTE, BACKSLASH)
+        if (at === chunk.length) break
+      }
       const byte = chunk[at++] as number
-      bytes[end++] = byte
+      sink.bytes[sink.end++] = byte
       if (due === 0) {
         if (byte === BACKSLASH) due = AFTER_BACKSLASH
         else if (byte === QUOTE) {
           isClosed = true
           break
-        } else if (byte < SPACE)
+        } else
           throw this.#invalid(
             'a string is not closed, or holds a raw line break or control character',
           )
@@ -246,7 +251,6 @@ export class JsonScanner {
       else if (due < 0 && byte === LETTER_U) due = 4
       else throw this.#invalid('a string has an unknown escape. Write a backslash as \\\\')
     }
-    this.#sink.end = end
     this.#escape = due
     if (this.#isName) this.#checkToken("a field's name")
     if (isClosed && this.#isName) this.#finishName()
@@ -263,7 +267,10 @@ export class JsonScanner {
 
   #readWord(chunk: Buffer, from: number): number {
     let at = from
-    while (at < chunk.length && IS_WORD[chunk[at] as number]) this.#append(chunk[at++] as number)
+    const { bytes } = this.#sink
+    let { end } = this.#sink
+    while (at < chunk.length && IS_WORD[chunk[at] as number]) bytes[end++] = chunk[at++] as number
+    this.#sink.end = end
     this.#checkToken('a number')
     if (at < chunk.length) this.#finishWord()
     return at

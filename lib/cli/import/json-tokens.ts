@@ -1,5 +1,6 @@
 // JSON's strings, numbers and literals, as bytes.
 import { BACKSLASH, LETTER_U } from './ascii.js'
+import { copyRun, viewOf } from './copy-run.js'
 
 const [PLUS, MINUS, POINT, ZERO, NINE, LETTER_E] = [0x2b, 0x2d, 0x2e, 0x30, 0x39, 0x65]
 const LOWER_CASE = 0x20
@@ -8,9 +9,10 @@ const LITERALS = ['true', 'false', 'null'].map((word) => Buffer.from(word))
 /** Whether the bytes from `start` to `end` are a number, `true`, `false` or `null`. */
 export function isWord(bytes: Buffer, start: number, end: number): boolean {
   if ((bytes[start] as number) > NINE) {
-    return LITERALS.some(
-      (word) => word.length === end - start && word.every((byte, at) => byte === bytes[start + at]),
-    )
+    const word = LITERALS.find((literal) => literal[0] === bytes[start])
+    if (word?.length !== end - start) return false
+    for (let at = 1; at < word.length; at++) if (word[at] !== bytes[start + at]) return false
+    return true
   }
   let at = bytes[start] === MINUS ? start + 1 : start
   at = at < end && bytes[at] === ZERO ? at + 1 : afterDigits(bytes, at, end)
@@ -43,10 +45,13 @@ export function unescapeInPlace(json: Buffer): Buffer {
   const last = json.length - 1
   let end = json.indexOf(BACKSLASH)
   if (end < 0) return json.subarray(1, last)
+  const view = viewOf(json)
   for (let at = end; at < last; ) {
-    const byte = json[at++] as number
-    if (byte !== BACKSLASH) json[end++] = byte
-    else if (json[at] !== LETTER_U) json[end++] = UNESCAPED[json[at++] as number] as number
+    if (json[at] !== BACKSLASH) {
+      const reached = copyRun(view, at, last, view, end, BACKSLASH, BACKSLASH)
+      end += reached - at
+      at = reached
+    } else if (json[++at] !== LETTER_U) json[end++] = UNESCAPED[json[at++] as number] as number
     else {
       let code = hexAt(json, at + 1)
       at += 5

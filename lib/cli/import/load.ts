@@ -1,7 +1,8 @@
 import { messageOf } from '../../errors.js'
 import { CommandError } from '../failure.js'
-import { openOptionsOf, type Store, type StoreFlags, withStore } from '../store.js'
+import { openOptionsOf, type StoreFlags, withStore } from '../store.js'
 import { plural } from '../text.js'
+import { DuplicateCounter } from './duplicates.js'
 import type { Data, Put } from './puts.js'
 
 export interface Tally {
@@ -24,12 +25,13 @@ export async function load(
   let next = await batches.next()
   try {
     await withStore(location, openOptionsOf(flags), async (db) => {
+      const duplicates = await DuplicateCounter.for(db)
       try {
         while (!next.done) {
-          // Calls apply in order, so the lookups do not see this batch. They run on other threads
-          // while the next one is parsed.
+          // Calls apply in order, so the lookups do not see this batch, however long they take.
           const batch = next.value
-          const counting = countDuplicates(db, batch)
+          const counting = duplicates.count(batch)
+          // Its failure is met below, unless another comes first.
           counting.catch(() => {})
           await db.batch<Data, Data>(batch, { log: false })
           tally.records += batch.length
@@ -49,12 +51,4 @@ export async function load(
   } finally {
     await batches.return(undefined)
   }
-}
-
-async function countDuplicates(db: Store, batch: readonly Put[]): Promise<number> {
-  const keys = new Map<string, Data>()
-  for (const { key } of batch)
-    keys.set(typeof key === 'string' ? key : `\ud800${key.toString('hex')}`, key)
-  const known = await db.hasMany<Data>([...keys.values()])
-  return batch.length - keys.size + known.filter(Boolean).length
 }
