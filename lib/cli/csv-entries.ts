@@ -3,7 +3,7 @@ import { isWrittenAsText } from './entries.js'
 import { printableLines } from './output.js'
 
 /** The third column names those of the first two that are in base64. */
-export const EXPORT_HEADER = 'key,value,base64'
+export const EXPORT_COLUMNS = ['key', 'value', 'base64'] as const
 
 /**
  * What a spreadsheet could run gets an apostrophe in front. So does what would look as if it had got
@@ -11,10 +11,6 @@ export const EXPORT_HEADER = 'key,value,base64'
  */
 const NEEDS_GUARD = /^'*(?:[\t\r\n]|\s*[=+\-@＝＋－＠])/
 const GUARD = "'"
-
-export function isExportHeader(names: readonly string[]): boolean {
-  return names.join().toLowerCase().replace(/,+$/, '') === EXPORT_HEADER
-}
 
 export function entryAsCsv(key: Buffer, value: Buffer = Buffer.alloc(0)): string {
   // Without the quotes it would pass for a blank row.

@@ -50,6 +50,11 @@ const REWORDINGS: readonly Rewording[] = [
   [/list it in `tiers`/, 'give it with --tier'],
   [/with this in `tiers`/, 'and give this with --tier'],
   [/ or call ZoneLevel\.format\(\)| or \{ force: true \}|, or open it with readOnly: true/, ''],
+  [
+    / is locked by this process \(\d+\)\..*/,
+    ' is given twice. Each location must be a different one.',
+  ],
+  [/Delete entries, close snapshots, or/, 'Delete entries, or'],
   [/any number of readOnly readers/, 'any number of readers'],
   [/Open it once with createIfMissing/, 'A put or an import finishes it'],
   [/close all iterators and snapshots and clear\(\) the whole store/, 'delete entries'],

@@ -76,6 +76,8 @@ test('errors speak of flags and paths, not of options and system calls', async (
     [put(store, '--compaction', 'leveled:speed=1'), /policy has no option 'speed'/],
     [put(store, '--compaction', 'leveled:growth=0'), /growth in --compaction must be/],
     [put(tiered), /give it with --tier/],
+    [['backup', store, store], /is given twice/],
+    [['import', store, fileWith('a.bin', 'ELF\0\0,\0\n')], /binary data/],
     [put(''), /A path is empty/],
     [['compact', store, '--remove-tier', fixed], /given with --tier/],
     [['format', store], /use --force\.$/m],

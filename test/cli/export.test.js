@@ -37,6 +37,12 @@ test('no cell of an exported CSV can run as a formula', async () => {
   expect(cells).toEqual(expect.arrayContaining(["'=", "''=", "'a"]))
 })
 
+test('an export that was rearranged in a spreadsheet goes back in', async () => {
+  const store = newLocation()
+  await outputOf(['import', store], { input: "Value;Base64;Key;Remarks\r\n'=1;;a;ok\r\n;;;\r\n" })
+  expect(await entriesOf(store)).toEqual([['a', '=1']])
+})
+
 test('a CSV file that is no export needs --key', async () => {
   expect(await refusalOf(['import', newLocation()], { input: 'id,name\n1,a\n' })).toMatch(
     /--key. The columns are 'id', 'name'/,

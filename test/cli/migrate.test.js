@@ -89,7 +89,6 @@ test.each([{}, { WITHOUT_LINKS: '1' }])(
     }
     expect([...seen]).toEqual([false, true])
   },
-  240_000,
 )
 
 test('writes to the LevelDB after a crash before the commit come along', async () => {

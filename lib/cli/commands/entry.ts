@@ -13,7 +13,7 @@ import {
 import { CommandError } from '../failure.js'
 import { parseDuration } from '../numbers.js'
 import { print, write } from '../output.js'
-import { readValueFromStdin } from '../stdin-value.js'
+import { readValueFromStdin } from '../stdin.js'
 import {
   addGeometryOptions,
   addLocationOptions,

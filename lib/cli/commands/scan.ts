@@ -1,7 +1,7 @@
 // The commands that print a range.
 import { type Command, Option } from 'commander'
 import { defineCommand } from '../command.js'
-import { EXPORT_HEADER, entryAsCsv } from '../csv-entries.js'
+import { EXPORT_COLUMNS, entryAsCsv } from '../csv-entries.js'
 import {
   addKeyEncoding,
   type ByteEncoding,
@@ -64,7 +64,7 @@ export const exportCommand = defineCommand('export', {
     if (flags.format === 'jsonl')
       return printRange(location, flags, flags.jsonValues ? withJsonValue : entryAsJson)
     if (flags.jsonValues) throw usageError('--json-values needs --format jsonl.')
-    return printRange(location, flags, entryAsCsv, `${EXPORT_HEADER}\n`)
+    return printRange(location, flags, entryAsCsv, `${EXPORT_COLUMNS.join()}\n`)
   })
 
 for (const command of [scan, exportCommand]) addRangeOptions(addLocationOptions(command))

@@ -62,14 +62,21 @@ export async function findHeader(
         `its columns could be divided by '${best.delimiter}' or '${rival.delimiter}'. Give --delimiter`,
       )
     }
+    if (key === undefined) refuseBinary(best.names)
     return best
   }
   if (lone) return lone
+  refuseBinary(widest)
   if (!input.hasEnded && lines.length < HEADER_LINES)
     throw new InputError(1, `no header ends in the first ${formatBytes(MAX_HEADER_SIZE)}`)
   const wanted = key === undefined ? 'a name' : `a column '${key}'`
   const found = widest.length > 0 ? `. The columns seem to be ${listNames(widest)}` : ''
   throw new InputError(1, `no header in the first ${HEADER_LINES} lines has ${wanted}${found}`)
+}
+
+function refuseBinary(names: readonly string[]): void {
+  if (names.some((name) => name.includes('\0')))
+    throw new InputError(1, 'this is binary data, not CSV or JSON. To store a file whole, use put')
 }
 
 /** Up to one more than may hold the header. */

@@ -3,16 +3,17 @@ import { open } from 'node:fs/promises'
 import { addAbortSignal, type Readable } from 'node:stream'
 import { codeOf } from '../../errors.js'
 import { KiB } from '../../model/units.js'
-import { isExportHeader } from '../csv-entries.js'
+import { EXPORT_COLUMNS } from '../csv-entries.js'
 import { CommandError, usageError } from '../failure.js'
 import { reasonOf } from '../library-errors.js'
+import { openStdin } from '../stdin.js'
 import { CsvReader } from './csv.js'
 import { findHeader } from './csv-header.js'
 import { JsonReader } from './json.js'
 import { findWrapper } from './json-wrapper.js'
 import { InputError, MAX_HEADER_SIZE, MAX_RECORD_SIZE, MAX_SIZES } from './limits.js'
 import { Lookahead } from './lookahead.js'
-import { type InputRecord, listNames, type RecordReader } from './records.js'
+import { foldName, type InputRecord, listNames, type RecordReader } from './records.js'
 import { TextError, utf8Of } from './text.js'
 
 export interface FileOptions {
@@ -88,12 +89,18 @@ async function readerFor(
   }
   if (records !== undefined) throw usageError('--records is for JSON, and this is CSV.')
   const header = await findHeader(input, key, delimiter ?? (format === 'tsv' ? '\t' : undefined))
-  if (header && isExport && !isExportHeader(header.names)) {
+  if (header && isExport) checkExportColumns(header.names.filter(Boolean), onNote)
+  return header && new CsvReader(header, isExport, onNote)
+}
+
+function checkExportColumns(names: readonly string[], onNote: FileEvents['onNote']): void {
+  const others = names.filter((name) => !EXPORT_COLUMNS.some((ours) => ours === foldName(name)))
+  if (names.length - others.length !== EXPORT_COLUMNS.length) {
     throw usageError(
-      `Name the column that holds the keys with --key. The columns are ${listNames(header.names)}.`,
+      `Name the column that holds the keys with --key. The columns are ${listNames(names)}.`,
     )
   }
-  return header && new CsvReader(header, isExport, onNote)
+  if (others.length > 0) onNote(`This is read as an export, so without ${listNames(others)}.`)
 }
 
 /** A CSV file's title or first name may start with a bracket too, but not with JSON's next token. */
@@ -109,7 +116,7 @@ async function startsAsJson(input: Lookahead, isExport: boolean): Promise<boolea
 }
 
 async function openInput(path: string): Promise<{ stream: Readable; size?: number | undefined }> {
-  if (path === '-') return { stream: process.stdin }
+  if (path === '-') return { stream: openStdin() }
   const file = await open(path).catch((error) => Promise.reject(couldNotRead(path, error)))
   const status = await file.stat()
   return {

@@ -104,12 +104,13 @@ function partOfObject(record: InputRecord, role: Role): Buffer {
   )
 }
 
-/** The third column names those of the first two that are in base64. */
+/** The column base64 names those of the other two that are encoded. */
 function partOfRow(row: InputRecord, role: Role): Buffer {
-  const encoded = row.bytesAt(2).toString('utf8', 0, 40).trim()
+  const cellOf = (name: string): Buffer => row.bytesAt(findName(row.names, name, row.line))
+  const encoded = cellOf('base64').toString('utf8', 0, 40).trim().toLowerCase()
   if (!['', 'key', 'value', 'key value'].includes(encoded))
     throw new InputError(row.line, "the column base64 must be empty, 'key', 'value' or 'key value'")
-  const cell = withoutFormulaGuard(row.bytesAt(role === 'key' ? 0 : 1))
+  const cell = withoutFormulaGuard(cellOf(role))
   return encoded.includes(role)
     ? decoded(cell, 'base64', role, row.line)
     : checked(cell, role, row.line)

@@ -1,3 +1,5 @@
+import { fstatSync } from 'node:fs'
+import type { Readable } from 'node:stream'
 import { formatBytes } from '../model/units.js'
 import { type ByteEncoding, decodeText } from './entries.js'
 import { CommandError, usageError } from './failure.js'
@@ -10,11 +12,18 @@ const MAX_TEXT_SIZE = 2.1 * MAX_SIZES.value
 /** Digits that make whole bytes, in hex and in base64. */
 const GROUP = 4
 
+/** Node would read a directory as empty. */
+export function openStdin(): Readable {
+  if (!fstatSync(0).isDirectory()) return process.stdin
+  throw new CommandError('Could not read stdin: it is a directory.')
+}
+
 /** All of stdin, decoded as it comes. It stops reading once the value is too large. */
 export async function readValueFromStdin(encoding: ByteEncoding): Promise<Buffer> {
   if (process.stdin.isTTY) note('Type the value, and end it with Ctrl-D (on Windows, Ctrl-Z).')
+  const stdin = openStdin()
   const sink = new ByteSink()
-  for await (const bytes of encoding === 'utf8' ? process.stdin : decode(process.stdin, encoding)) {
+  for await (const bytes of encoding === 'utf8' ? stdin : decode(stdin, encoding)) {
     if (sink.size + bytes.length > MAX_SIZES.value) throw tooLarge()
     sink.reserve(bytes.length)
     sink.end += bytes.copy(sink.bytes, sink.end)
