@@ -107,15 +107,20 @@ async function examine(directory: Directory): Promise<Contents> {
   if (typeof geometry === 'object') return { kind: 'store', geometry }
 
   if (names.length === 0) throw foreignDirectory(directory.path, [LOCK_FILE])
+  // A migration that was cut short leaves zone files beside a LevelDB that is still whole.
+  if (geometry === 'missing' && isLevelDb(names)) throw foreignDirectory(directory.path, names)
   if (names.some((name) => ZONE_FILE.test(name)) || names.every((name) => name === GEOMETRY_FILE)) {
     return { kind: 'damaged', problem: `${join(directory.path, GEOMETRY_FILE)} is ${geometry}` }
   }
   throw foreignDirectory(directory.path, names)
 }
 
+function isLevelDb(names: string[]): boolean {
+  return names.includes('CURRENT') && names.some((name) => /^MANIFEST-\d+$/.test(name))
+}
+
 function foreignDirectory(directory: string, names: string[]): StoreError {
-  const isLevelDb = names.includes('CURRENT') && names.some((name) => /^MANIFEST-\d+$/.test(name))
-  const message = isLevelDb
+  const message = isLevelDb(names)
     ? `${directory} holds a LevelDB or RocksDB database, whose format differs from zone-level's. ` +
       'Convert it with `zone-level migrate`, or use another directory.'
     : `${directory} is not a zone-level store: it holds other files, such as '${names[0]}'. ` +
