@@ -137,7 +137,7 @@ async function removeOurFiles(native: NativeDevice): Promise<void> {
   }
 }
 
-async function syncDirectory(directory: string): Promise<void> {
+export async function syncDirectory(directory: string): Promise<void> {
   // Windows syncs only what is open for writing, which the others refuse of a directory.
   const isWindows = process.platform === 'win32'
   try {

@@ -8,7 +8,12 @@
 // A run that finds the folder starts again if the commit had not happened, and else repeats step 3.
 import { mkdir, readdir, realpath, rename, rm, rmdir, unlink } from 'node:fs/promises'
 import { join, relative, resolve, sep } from 'node:path'
-import { findGeometry, RING_FILE, ZONE_FILE } from '../../device/emulator-directory.js'
+import {
+  findGeometry,
+  RING_FILE,
+  syncDirectory,
+  ZONE_FILE,
+} from '../../device/emulator-directory.js'
 import { GEOMETRY_FILE } from '../../device/geometry-file.js'
 import { unlessMissing } from '../../device/location.js'
 import { CommandError, usageError } from '../failure.js'
@@ -16,7 +21,7 @@ import { batchesOfLevel, verify, withLevel } from '../import/level.js'
 import { load } from '../import/load.js'
 import { messageForCommand } from '../library-errors.js'
 import { openOptionsOf, type Store, type StoreFlags, withStore } from '../store.js'
-import { replaceFile, syncDirectory, textIfPresent } from './files.js'
+import { replaceFile, textIfPresent } from './files.js'
 import { copyLevelDb, currentManifestOf, makePlaceFor, removeLevelDb } from './old-store.js'
 
 const WORK_FOLDER = 'zone-level-migration'

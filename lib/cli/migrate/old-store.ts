@@ -1,10 +1,11 @@
 // Takes a closed LevelDB out of a directory, so that at every moment one copy of it is whole.
 import { mkdir, readdir, stat, unlink } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
+import { syncDirectory } from '../../device/emulator-directory.js'
 import { unlessMissing } from '../../device/location.js'
 import { CommandError } from '../failure.js'
 import { reasonOf } from '../library-errors.js'
-import { linkOrCopy, replaceFile, syncDirectory, textIfPresent } from './files.js'
+import { linkOrCopy, replaceFile, textIfPresent } from './files.js'
 
 /** It names the manifest, and a directory without it holds no LevelDB. */
 const CURRENT = 'CURRENT'
