@@ -30,6 +30,7 @@ const FILE_COUNT_SIZE = 9
 export class SimulatedBackend implements Backend {
   readonly threads = 1
   readonly maxCompactions = 1
+  readonly canMerge = true
   /** Oldest first. */
   readonly memtables: Entries[] = []
   readonly bytes = { flush: 0, compaction: 0, cleaning: 0, metadata: 0, compactionRead: 0 }

@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto'
 import { mkdirSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
@@ -32,6 +33,27 @@ test('a backup under heavy writes and cleaning is sound, and holds a prefix of t
   }
   isDone = true
   await writer
+})
+
+test('backups and restores clean their zones although these hold dead values', async () => {
+  const emulator = { zones: 64, zoneSize: 4 * MiB }
+  const db = await openStore({ emulator, valueEncoding: 'buffer', writeBufferSize: 4 * MiB })
+  const [backup, values] = [newLocation(), new Map()]
+  for (const step of [1, 2, 3]) {
+    for (let number = 0; number < 2400; number += step) {
+      values.set(`${number}`, randomBytes(32 * 1024))
+      await db.put(`${number}`, values.get(`${number}`))
+    }
+    await db.compactRange(null, null)
+    await db.backup(backup)
+  }
+  const restored = newLocation()
+  await ZoneLevel.restore(backup, restored, { emulator: { zoneSize: MiB } })
+  for (const location of [backup, restored]) {
+    expect(await problemsIn(location)).toEqual([])
+    const copy = await openStore({ readOnly: true, valueEncoding: 'buffer' }, location)
+    for (const [key, value] of values) expect(value.equals(await copy.get(key)), key).toBe(true)
+  }
 })
 
 async function storeAndBackup() {

@@ -79,6 +79,8 @@ export interface Backend extends ZoneCommands {
   readonly threads: number
   /** How many compactions may be under way. */
   readonly maxCompactions: number
+  /** False if `startMerge` throws. Cleaning then moves value files as they are, garbage and all. */
+  readonly canMerge: boolean
   /** Milliseconds since 1970. */
   now(): number
   startMerge(order: MergeOrder): Merge

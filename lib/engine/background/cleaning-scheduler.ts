@@ -61,6 +61,7 @@ export class CleaningScheduler {
 
   /** A move copies a value file whole, so one that is mostly dead is rewritten first, if there is room. */
   #shrinksFirst({ tables }: Migration): boolean {
+    if (!this.#parts.backend.canMerge) return false
     const files = tables.flatMap(({ id }) => this.#parts.versions.fileSet.get(id) ?? [])
     for (const file of files) {
       const isMostlyDead = file.holds === 'values' && liveBytesOf(file) < file.size / 2

@@ -14,6 +14,7 @@ export interface Devices {
 export class DeviceBackend implements Backend {
   readonly threads: number = 1
   readonly maxCompactions = 3
+  readonly canMerge: boolean = false
   readonly #devices: Devices
 
   constructor(devices: Devices) {

@@ -31,6 +31,7 @@ const IO_CLASSES = {
 
 /** Carries out the scheduler's orders in the addon. */
 export class NativeBackend extends DeviceBackend implements Backend {
+  override readonly canMerge = true
   override readonly threads = clamp(availableParallelism() - 1, 2, 4)
   readonly #parts: NativeBackendParts
 

@@ -64,7 +64,10 @@ export class ValueCleaning {
     }
     const rewritten = new Set<ValueFile>()
     for (const file of files) {
-      if (zone === undefined || (this.#gainsByRewriting(file, maxSize) && affords(file)))
+      if (
+        zone === undefined ||
+        (parts.backend.canMerge && this.#gainsByRewriting(file, maxSize) && affords(file))
+      )
         rewritten.add(file)
       else this.#copied.push(file)
     }
@@ -197,7 +200,8 @@ export class ValueCleaning {
     const tier = this.#tier
     const inZone = this.#inZone(file)
     // A copy of its garbage would make the new zone a victim in turn.
-    if (inZone.some((extent) => liveBytesIn(file, extent) < extent.length)) this.#stuck.add(file.id)
+    const hasGarbage = inZone.some((extent) => liveBytesIn(file, extent) < extent.length)
+    if (hasGarbage && this.#parts.backend.canMerge) this.#stuck.add(file.id)
     for (const extent of inZone) {
       if (extent.length > tier.space.available(true)) return void this.#stuck.add(file.id)
       const { extents, written } = placeAndWrite(this.#parts, {

@@ -3,17 +3,23 @@ import { minBy } from '../../model/min-by.js'
 import type { Table } from '../../model/table.js'
 import { type Tree, treeBytes } from '../../model/tree.js'
 import { clamp } from '../../model/units.js'
+import { liveBytesIn } from '../../model/value-file.js'
 import { deadBytesIn, isDead, roomIn, type Zone } from '../../model/zone.js'
 import { askPolicy, illegalAnswer } from '../../policy/ask.js'
 import { greedy } from '../../policy/cleaning/greedy.js'
 import type { CleaningContext, CleaningPolicy } from '../../policy/cleaning/policy.js'
+import type { FileSet } from '../manifest/file-set.js'
 import type { Tier } from '../zones/tier.js'
 import type { PolicyInputs } from './policy-inputs.js'
 
 export interface VictimParts {
   readonly policies: { readonly cleaning: CleaningPolicy }
   readonly policyInputs: Pick<PolicyInputs, 'lifetimeContext'>
-  readonly versions: { readonly tree: Tree; readonly fileSet: { readonly liveBytes: number } }
+  readonly versions: {
+    readonly tree: Tree
+    readonly fileSet: Pick<FileSet, 'liveBytes' | 'inZone'>
+  }
+  readonly backend: { readonly canMerge: boolean }
   readonly tasks: Pick<TaskGroup, 'count'>
 }
 
@@ -92,7 +98,11 @@ export class VictimPicker {
 
     const fits = space.cleanable()
     const minGain = needed ? 0 : MIN_GAIN * zoneCapacity
-    const isWorthIt = (zone: Zone): boolean => deadBytesIn(zone) > minGain && fits(zone)
+    const isWorthIt = (zone: Zone): boolean => {
+      const carried = this.#carriedGarbage(zone)
+      if (carried > 0 && zone.liveBytes + carried > space.available()) return false
+      return deadBytesIn(zone) - carried > minGain && fits(zone)
+    }
     const full = zones.reclaimable.filter(isWorthIt)
     if (full.length > 0) {
       const ofValues = minBy(full, (zone) => zone.liveBytes)?.tables.length === 0
@@ -115,6 +125,20 @@ export class VictimPicker {
     // The manifest cannot use the room in open zones, so their tables are gathered in fewer.
     const absorbable = open.filter((zone) => fits(zone) && space.canAbsorb(zone))
     return minBy(absorbable, (zone) => zone.liveBytes)
+  }
+
+  /** The dead values that cleaning would copy along, where it cannot rewrite their files. */
+  #carriedGarbage({ id: zone }: Zone): number {
+    if (this.#parts.backend.canMerge) return 0
+    const { device } = this.#tier.zones
+    let bytes = 0
+    for (const file of this.#parts.versions.fileSet.inZone({ device, zone })) {
+      for (const extent of file.extents) {
+        if (extent.device === device && extent.zone === zone)
+          bytes += extent.length - liveBytesIn(file, extent)
+      }
+    }
+    return bytes
   }
 
   /**
