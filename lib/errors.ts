@@ -15,8 +15,11 @@ export type ErrorCode =
   | 'LEVEL_SNAPSHOT_NOT_OPEN'
   | 'ZONE_CONFLICT'
   | 'ZONE_FORMAT'
+  | 'ZONE_NO_INDEX'
   | 'ZONE_NO_SPACE'
   | 'ZONE_READ_ONLY'
+  | 'ZONE_SCHEMA'
+  | 'ZONE_UNIQUE'
 
 /**
  * An error of the store's own. Programs act on its `code`, which is part of the API. The message is
