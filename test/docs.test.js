@@ -29,7 +29,8 @@ test.each(PAGES.filter((page) => /^```(js|sh)$/m.test(textOf(page))))(
     const cwd = temporaryFolder()
     mkdirSync(join(cwd, 'node_modules'))
     symlinkSync(ROOT, join(cwd, 'node_modules/zone-level'))
-    symlinkSync(join(ROOT, 'node_modules/prom-client'), join(cwd, 'node_modules/prom-client'))
+    for (const name of ['prom-client', 'vega-datasets'])
+      symlinkSync(join(ROOT, 'node_modules', name), join(cwd, 'node_modules', name))
     const command = `zone-level() { "$NODE" "$COMMAND_PATH" "$@"; }`
     const env = { ...process.env, NODE: process.execPath, COMMAND_PATH }
 

@@ -13,6 +13,7 @@ import { sharing, tenants } from './suites/tenants.js'
 import { tiers } from './suites/tiers.js'
 import { transactions } from './suites/transactions.js'
 import { wear } from './suites/wear.js'
+import { partition, wide } from './suites/wide.js'
 import { ycsb } from './suites/ycsb.js'
 import type { Trial } from './trial.js'
 
@@ -23,7 +24,7 @@ export interface Suite {
   readonly valueSize?: number
   readonly seconds?: number
   /** The peers that can take part. */
-  readonly peers?: 'all' | 'transactional'
+  readonly peers?: 'all' | 'transactional' | 'tables'
   /** The names of two contenders: zone-level with a mechanism, and without it. */
   readonly mechanism?: readonly [string, string]
 }
@@ -38,6 +39,13 @@ const TABLE = {
   latency: { run: latency, ...USUAL, seconds: 60, peers: 'all' },
   transactions: { run: transactions, ...USUAL, seconds: 2, peers: 'transactional' },
   batches: { run: batches, keys: 550_000, valueSize: 100, peers: 'all' },
+  wide: { run: wide, keys: 1e6, seconds: 2, peers: 'tables' },
+  partition: {
+    run: partition,
+    keys: 1e7,
+    seconds: 2,
+    mechanism: ['one partition', 'partitions of 1,000'],
+  },
   direct: { run: direct, ...USUAL, seconds: 2, mechanism: ['io_uring', 'threads'] },
   portable: { run: portable, ...USUAL, seconds: 2, mechanism: ['portable', 'Linux'] },
   cache: { run: cache, ...USUAL, seconds: 20 },

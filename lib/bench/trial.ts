@@ -57,7 +57,7 @@ export class Trial {
   async open(overrides?: Partial<SubjectOptions>): Promise<Subject> {
     await this.close()
     const { store, location, json, storeOptions } = this.options
-    this.#db = await SUBJECTS[store](location, {
+    this.#db = await SUBJECTS[store as keyof typeof SUBJECTS](location, {
       json,
       ...overrides,
       storeOptions: { ...overrides?.storeOptions, ...storeOptions },

@@ -1,6 +1,6 @@
 import { codeOf } from '../errors.js'
 import { TransactionSource } from './source.js'
-import type { WideStore } from './types.js'
+import type { WideStore, WideTransaction } from './types.js'
 
 export type Work<T> = (source: TransactionSource) => Promise<T>
 
@@ -167,10 +167,7 @@ async function attempt<T>(work: () => Promise<T>): Promise<T> {
 const lastCalls = new WeakMap<object, Promise<unknown>>()
 
 /** Runs `work` in a caller's transaction, after the calls that were made in it before. */
-export function joinTransaction<T>(
-  transaction: ConstructorParameters<typeof TransactionSource>[0],
-  work: Work<T>,
-): Promise<T> {
+export function joinTransaction<T>(transaction: WideTransaction, work: Work<T>): Promise<T> {
   const start = (): Promise<T> => work(new TransactionSource(transaction))
   const result = lastCalls.get(transaction)?.then(start, start) ?? start()
   lastCalls.set(transaction, result)

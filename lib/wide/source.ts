@@ -1,10 +1,11 @@
 // The store as a table sees it: bytes in, buffers out, whatever the store's own encodings and ttl.
 import type { AbstractIterator, AbstractSnapshot } from 'abstract-level'
-import type { Transaction } from '../index.js'
 import { type Bytes, type Range, toBuffer } from './format/bytes.js'
-import type { WideStore } from './types.js'
+import type { WideStore, WideTransaction } from './types.js'
 
 export type Entry = [key: Buffer, value: Buffer]
+
+export type Found = Buffer | undefined
 
 export interface Scan {
   /** At most `count` entries, and fewer if they are large. None at the end. */
@@ -14,8 +15,8 @@ export interface Scan {
 
 /** One state of the store. */
 export interface Source {
-  get(key: Bytes): Promise<Buffer | undefined>
-  getMany(keys: readonly Bytes[]): Promise<(Buffer | undefined)[]>
+  get(key: Bytes): Promise<Found>
+  getMany(keys: readonly Bytes[]): Promise<Found[]>
   scan(range: Range, options?: { reverse?: boolean; fillCache?: boolean }): Scan
 }
 
@@ -54,12 +55,12 @@ export class SnapshotSource implements Source {
     this.#options = { keyEncoding: 'buffer', valueEncoding: 'buffer', snapshot: db.snapshot() }
   }
 
-  get(key: Bytes): Promise<Buffer | undefined> {
-    return this.#db.get(toBuffer(key), this.#options)
+  get(key: Bytes): Promise<Found> {
+    return this.#db.get(toBuffer(key), this.#options) as Promise<Found>
   }
 
-  getMany(keys: readonly Bytes[]): Promise<(Buffer | undefined)[]> {
-    return this.#db.getMany(keys.map(toBuffer), this.#options)
+  getMany(keys: readonly Bytes[]): Promise<Found[]> {
+    return this.#db.getMany(keys.map(toBuffer), this.#options) as Promise<Found[]>
   }
 
   scan(range: Range, { reverse = false, fillCache = true } = {}): Scan {
@@ -75,22 +76,25 @@ export class SnapshotSource implements Source {
 }
 
 export class TransactionSource implements Source {
-  readonly #transaction: Transaction<Buffer, Buffer>
+  readonly #transaction: WideTransaction
 
-  constructor(transaction: Transaction<Buffer, Buffer>) {
+  constructor(transaction: WideTransaction) {
     this.#transaction = transaction
   }
 
-  get(key: Bytes): Promise<Buffer | undefined> {
-    return this.#transaction.get(toBuffer(key), BUFFERS)
+  get(key: Bytes): Promise<Found> {
+    return this.#transaction.get(toBuffer(key), BUFFERS) as Promise<Found>
   }
 
-  getMany(keys: readonly Bytes[]): Promise<(Buffer | undefined)[]> {
-    return this.#transaction.getMany(keys.map(toBuffer), BUFFERS)
+  getMany(keys: readonly Bytes[]): Promise<Found[]> {
+    return this.#transaction.getMany(keys.map(toBuffer), BUFFERS) as Promise<Found[]>
   }
 
   scan(range: Range, { reverse = false } = {}): Scan {
-    const iterator = this.#transaction.iterator<Buffer, Buffer>({ ...rangeOptions(range), reverse })
+    const iterator = this.#transaction.iterator({
+      ...rangeOptions(range),
+      reverse,
+    }) as AbstractIterator<unknown, Buffer, Buffer>
     return { nextv: (count) => nextPage(iterator, count), close: () => iterator.close() }
   }
 

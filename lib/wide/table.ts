@@ -13,7 +13,7 @@ import type { CallOptions } from './options.js'
 import { parseQuery, planSlice } from './query.js'
 import { type Request, RowScan } from './row-scan.js'
 import type { OpenScan } from './selection.js'
-import { BUFFERS, SnapshotSource } from './source.js'
+import { BUFFERS, type Found, SnapshotSource } from './source.js'
 import type { CellVersion, WideStore } from './types.js'
 import { deleteRow, deleteSlice, type TableWrite } from './writes.js'
 
@@ -100,12 +100,12 @@ export class Table {
       // No snapshot is needed. The head is read first, and a row that is written after that was
       // merged with every delete before it.
       const buffer = toBuffer(key)
-      const storedHead = await this.db.get<Buffer, Buffer>(this.#headKey, BUFFERS)
+      const storedHead = (await this.db.get(this.#headKey, BUFFERS)) as Found
       const head = storedHead && decodeHead(storedHead)
       const { layout } = this.catalog
       if (head?.revision !== layout.revision || head.hasUnswept)
         return this.#inSnapshot((view) => getRow(view, key))
-      const value = await this.db.get<Buffer, Buffer>(buffer, BUFFERS)
+      const value = (await this.db.get(buffer, BUFFERS)) as Found
       return value && layout.readRow(buffer, value, Date.now(), NEVER)
     })
   }

@@ -1,14 +1,31 @@
 // The public types. Those of rows, keys and queries are inferred from a schema.
-import type { Transaction, ZoneLevel } from '../index.js'
+import type { AbstractSnapshot } from 'abstract-level'
 
-/** What a table needs of its store. A `ZoneLevel` has it, whatever its encodings. */
-export type WideStore = Pick<
-  // biome-ignore lint/suspicious/noExplicitAny: a table gives its own encodings with each call
-  ZoneLevel<any, any>,
-  'status' | 'transaction' | 'get' | 'getMany' | 'snapshot' | 'clear'
-> & {
+/** What a table calls on its store. A `ZoneLevel` has it all, whatever its encodings. */
+export interface WideStore {
+  /** As in `ZoneLevel`. It must be serializable. */
+  transaction<T>(
+    callback: (transaction: WideTransaction) => Promise<T>,
+    options?: { sync?: boolean },
+  ): Promise<T>
+  /** As in abstract-level. */
+  get(key: unknown, options: object): Promise<unknown>
+  /** As in abstract-level. */
+  getMany(keys: unknown[], options: object): Promise<unknown[]>
   /** As in abstract-level. */
   iterator(options: object): unknown
+  /** As in abstract-level. */
+  snapshot(): AbstractSnapshot
+  /** As in abstract-level. It must be atomic. */
+  clear(options: object): Promise<void>
+}
+
+/** What the store's `transaction()` gives to its callback. */
+export interface WideTransaction extends Pick<WideStore, 'get' | 'getMany' | 'iterator'> {
+  /** As in `Transaction`. */
+  put(key: unknown, value: unknown, options: object): void
+  /** As in `Transaction`. */
+  del(key: unknown, options: object): void
 }
 
 /** Each column type, with the JavaScript type of its values. */
@@ -141,8 +158,7 @@ export interface CellVersion<T> {
 /** The option that every call on rows takes. */
 export interface TransactionOption {
   /** Makes the call a part of this transaction of the table's store. Await it within the callback. */
-  // biome-ignore lint/suspicious/noExplicitAny: as in WideStore
-  transaction?: Transaction<any, any> | undefined
+  transaction?: WideTransaction | undefined
 }
 
 /** Options of `increment()`. */

@@ -2,6 +2,7 @@ export const PEER_PACKAGES = {
   lmdb: 'lmdb',
   'rocksdb-js': '@harperfast/rocksdb-js',
   'classic-level': 'classic-level',
+  'better-sqlite3': 'better-sqlite3',
 } as const
 
 export type PeerName = keyof typeof PEER_PACKAGES

@@ -10,4 +10,5 @@ export const SUBJECTS = {
   'rocksdb-js': openRocksDb,
 } satisfies Record<string, OpenSubject>
 
-export type SubjectName = keyof typeof SUBJECTS
+/** SQLite is no key-value store, and only the suite of wide tables opens it. */
+export type SubjectName = keyof typeof SUBJECTS | 'better-sqlite3'

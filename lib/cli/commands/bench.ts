@@ -108,7 +108,9 @@ function checkFlags(flags: Flags): void {
 
 function peersFor(suite: SuiteName): PeerName[] {
   const { peers } = SUITES[suite]
-  return PEERS.filter((peer) => peers === 'all' || (peers && peer !== 'classic-level'))
+  if (peers === 'tables') return ['better-sqlite3']
+  const stores = PEERS.filter((peer) => peer !== 'better-sqlite3')
+  return stores.filter((peer) => peers === 'all' || (peers && peer !== 'classic-level'))
 }
 
 function contendersOf({ suite, peers, with: variants = [{}] }: Flags): Contender[] {
