@@ -42,15 +42,10 @@ export class CallQueue {
     return queue
   }
 
-  /** Runs `work` after the writes so far. Later ones wait until it ends. */
-  async read<T>(work: () => Promise<T>): Promise<T> {
-    if (this.#isWriting || this.#calls.length > 0) return this.#enqueue('read', work, false)
-    this.#reads++
-    try {
-      return await work()
-    } finally {
-      this.#endRead()
-    }
+  /** Runs `work`, an async function, after the writes so far. Later ones wait until it ends. */
+  read<T>(work: () => Promise<T>): Promise<T> {
+    const mustWait = this.#isWriting || this.#calls.length > 0
+    return mustWait ? this.#enqueue('read', work, false) : this.#startRead(work)
   }
 
   write(work: Work<void>, sync: boolean): Promise<void> {
@@ -76,9 +71,11 @@ export class CallQueue {
 
   #serve(): void {
     while (!this.#isWriting && this.#calls.length > 0) {
-      const { kind } = this.#calls[this.#served] as Call
-      if (kind === 'read') this.#startRead(this.#take(1)[0] as Call)
-      else if (this.#reads > 0) return
+      const { kind, work, resolve } = this.#calls[this.#served] as Call
+      if (kind === 'read') {
+        this.#take(1)
+        resolve(this.#startRead(work as () => Promise<unknown>))
+      } else if (this.#reads > 0) return
       else {
         let count = 1
         const joins = (): boolean => this.#calls[this.#served + count]?.kind === 'write'
@@ -100,13 +97,14 @@ export class CallQueue {
     return calls
   }
 
-  async #startRead({ work, resolve, reject }: Call): Promise<void> {
+  #startRead<T>(work: () => Promise<T>): Promise<T> {
     this.#reads++
-    await attempt(work as () => Promise<unknown>).then(resolve, reject)
-    this.#endRead()
+    const result = work()
+    result.then(this.#endRead, this.#endRead)
+    return result
   }
 
-  #endRead(): void {
+  readonly #endRead = (): void => {
     if (--this.#reads === 0) this.#serve()
   }
 
@@ -158,10 +156,6 @@ async function runAll(
     }
   }
   return failures
-}
-
-async function attempt<T>(work: () => Promise<T>): Promise<T> {
-  return work()
 }
 
 const lastCalls = new WeakMap<object, Promise<unknown>>()

@@ -18,6 +18,7 @@ export function merge(
   deletedAt: number,
 ): Version[] {
   const kept: Version[] = []
+  if (versions.length === 0) return kept
   let hiddenUpTo = deletedAt
   let inCell = 0
   let hasTombstones = false

@@ -9,7 +9,7 @@ export interface Range {
   readonly upper: Bytes
 }
 
-export const IS_ASCII = /^\p{ASCII}*$/u
+const IS_ASCII = /^\p{ASCII}*$/u
 
 export function toBuffer(bytes: Bytes): Buffer {
   return Buffer.from(bytes, 'latin1')

@@ -29,9 +29,8 @@ export const CODECS: Readonly<Record<ColumnType, Codec>> = {
   string: {
     expected: 'a well-formed string',
     width: 0,
-    encode: (value) =>
-      typeof value === 'string' && !LONE_SURROGATE.test(value) ? utf8(value) : undefined,
-    decode: (buffer, start, end) => buffer.toString(undefined, start, end),
+    encode: (value) => (typeof value === 'string' ? encodeString(value) : undefined),
+    decode: decodeString,
   },
   number: {
     expected: 'a number',
@@ -77,6 +76,25 @@ export const CODECS: Readonly<Record<ColumnType, Codec>> = {
     encode: (value) => (Number.isSafeInteger(value) ? sortableDouble(value as number) : undefined),
     decode: readSortableDouble,
   },
+}
+
+function encodeString(text: string): Bytes | undefined {
+  const bytes = utf8(text)
+  return bytes.length > text.length && LONE_SURROGATE.test(text) ? undefined : bytes
+}
+
+/** Up to this size, decoding ASCII by hand costs less than a call into Node. */
+const SHORT_STRING = 16
+
+function decodeString(buffer: Buffer, start: number, end: number): string {
+  if (end - start > SHORT_STRING) return buffer.toString(undefined, start, end)
+  const codes = new Array<number>(end - start)
+  for (let at = start; at < end; at++) {
+    const code = buffer[at] as number
+    if (code >= 0x80) return buffer.toString(undefined, start, end)
+    codes[at - start] = code
+  }
+  return String.fromCharCode(...codes)
 }
 
 function encodeBigint(value: bigint): Bytes | undefined {
