@@ -152,6 +152,8 @@ async function runAll(
     try {
       await call.work(source)
     } catch (error) {
+      // That is the whole transaction's, which runs again.
+      if (codeOf(error) === 'ZONE_CONFLICT') throw error
       failures.set(call, error)
     }
   }
