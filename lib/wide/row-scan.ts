@@ -41,8 +41,9 @@ export class RowScan {
     this.#view = view
     this.#index = plan.index
     this.#columns = columns
-    this.#cells = columns
-      ? layout.cells.map((each) => (each && columns.includes(each.name) ? each : undefined))
+    const wanted = columns && new Set(columns)
+    this.#cells = wanted
+      ? layout.cells.map((each) => (each && wanted.has(each.name) ? each : undefined))
       : layout.cells
     // A scan of the whole table would push everything else out of the cache.
     this.#scan = source.scan(range, { reverse, fillCache: conditions.length > 0 })

@@ -1,5 +1,5 @@
 import { codeOf } from '../errors.js'
-import { CallQueue, joinTransaction } from './call-queue.js'
+import { CallQueue, joinTransaction, type Work } from './call-queue.js'
 import { Catalog, type View } from './catalog.js'
 import { nextTimestamp } from './clock.js'
 import { show, showAll } from './errors.js'
@@ -51,9 +51,8 @@ export class Table {
   }
 
   write(write: TableWrite, { transaction, sync }: CallOptions): Promise<void> {
-    this.maintainer.resume()
-    const work: Parameters<CallQueue['write']>[0] = (source) =>
-      this.catalog.view(source).then(write)
+    this.maintainer.countWrite()
+    const work: Work<void> = (source) => this.catalog.view(source).then(write)
     return transaction ? joinTransaction(transaction, work) : this.queue.write(work, sync)
   }
 

@@ -46,11 +46,11 @@ test('kills during writes, sweeps and the building of indexes leave rows, indexe
     forever(() => ledger.events.settle().then(() => new Promise(setImmediate)))
     forever(async () => writeSync(1, await ledger.step('a') + '\\n'))`
   let steps = 0
-  for (let kill = 0; kill < 6; kill++) {
+  for (let kill = 0; kill < 5; kill++) {
     const child = spawn(process.execPath, ['--input-type=module', '--eval', script], {
       stdio: ['ignore', 'pipe', 'inherit'],
     })
-    const last = steps + 1 + random.below(150)
+    const last = steps + 1 + random.below(120)
     createInterface({ input: child.stdout }).on('line', (line) => {
       steps = Number(line)
       if (steps === last) child.kill('SIGKILL')

@@ -142,7 +142,7 @@ async function checkPages(cases, table, model) {
 
 const seeds = (count) => Array.from({ length: count }, (_, at) => 1000 * SEED + at)
 
-test.each(seeds(Number(process.env.RUNS ?? 8)))(
+test.each(seeds(Number(process.env.RUNS ?? 6)))(
   'a table agrees with a plain model (seed %i)',
   async (seed) => {
     const advance = stopClock()

@@ -90,6 +90,29 @@ test('an index is built while writes go on, and reports its progress', async () 
   )
 })
 
+test.each([1, 300])(
+  'an index and a sweep catch up with %i writers at the end of the table',
+  async (writers) => {
+    const { db, table } = await openTable({ ...READINGS, indexes: {} })
+    await fill(table, 500, reading)
+    await table.delete({ sensor: 'a' }, { timestamp: 1 })
+    let [next, isDone] = [0, false]
+    const append = async () => {
+      while (!isDone) {
+        await table.upsert(reading(--next))
+        expect(-next).toBeLessThan(100_000)
+      }
+    }
+    const work = async () => {
+      await WideTable.open(db, 'readings', withIndex(['celsius']))
+      await table.settle()
+      isDone = true
+    }
+    await Promise.all([work(), ...Array.from({ length: writers }, append)])
+    expect(await table.select({ celsius: {} }).all()).toHaveLength(500 - next)
+  },
+)
+
 test('a building that was cut short goes on where it was', async () => {
   const { db, table } = await openTable()
   await fill(table, 2000, reading)

@@ -1,6 +1,6 @@
 // Only compiled. Each line that expects an error must have one.
-import { ZoneLevel } from 'zone-level'
-import { type Row, type Schema, WideTable } from 'zone-level/wide'
+import { ZoneLevel } from '../../dist/index.js'
+import { type Row, type Schema, WideTable } from '../../dist/wide/index.js'
 
 type Same<A, B> = [A, B] extends [B, A] ? (0 extends 1 & A ? false : true) : false
 declare function assertType<Expected>(): <Found>(

@@ -7,7 +7,7 @@ import { type Bytes, type Range, startingWith } from '../format/bytes.js'
 import { rangeOptions } from '../source.js'
 import { withoutIndex } from '../stored-schema.js'
 import type { WideStore } from '../types.js'
-import { continueRewrite, dropExpired, eraseRows, sweep } from './steps.js'
+import { continueRewrite, dropExpired, eraseRows, ROWS_PER_STEP, sweep } from './steps.js'
 
 /** Other processes and the passing of time make work too, so an idle table looks for some, ever more rarely. */
 const FIRST_PAUSE_MS = 100
@@ -30,6 +30,7 @@ export class Maintainer {
   #timer: Timer | undefined
   #pauseMs = LONGEST_PAUSE_MS
   #sweptUpTo: Bytes | undefined
+  #writes = 0
 
   constructor(db: WideStore, queue: CallQueue, catalog: Catalog) {
     this.#db = db
@@ -48,6 +49,11 @@ export class Maintainer {
     if (!this.#timer && !this.#running) this.notice()
   }
 
+  countWrite(): void {
+    this.#writes++
+    this.resume()
+  }
+
   /** Resolves when no work is due. */
   settle(): Promise<void> {
     this.#isWanted = true
@@ -57,14 +63,14 @@ export class Maintainer {
 
   /** Resolves when no index is being built, though other work may be due. */
   async buildIndexes(): Promise<void> {
-    while (await this.#rewrite()) await nextTurn()
+    for (const pace = this.#pace(); await this.#rewrite(pace()); ) await nextTurn()
   }
 
   /** Makes room on a full store, by removing the rows that a delete at `timestamp` is to hide. */
   async erase(range: Range, timestamp: number): Promise<void> {
-    for (let rest: Range | undefined = range; rest; ) {
-      const from: Range = rest
-      rest = await this.#transact((view) => eraseRows(view, from, timestamp))
+    for (let lower: Bytes | undefined = range.lower; lower !== undefined; ) {
+      const rest: Range = { lower, upper: range.upper }
+      lower = await this.#transact((view) => eraseRows(view, rest, timestamp))
     }
   }
 
@@ -85,7 +91,7 @@ export class Maintainer {
     try {
       while (this.#isWanted) {
         this.#isWanted = false
-        while (await this.#step()) {
+        for (const pace = this.#pace(); await this.#step(pace()); ) {
           pauseMs = 10 * FIRST_PAUSE_MS
           await nextTurn()
         }
@@ -99,10 +105,20 @@ export class Maintainer {
     }
   }
 
+  /** Gives each step its number of rows: more than were written since the last, so that it catches up. */
+  #pace(): () => number {
+    let counted = this.#writes
+    return () => {
+      const written = this.#writes - counted
+      counted = this.#writes
+      return ROWS_PER_STEP + 2 * written
+    }
+  }
+
   /** Takes one step of each kind, so that none starves. Returns whether any had work. */
-  async #step(): Promise<boolean> {
-    const done = [await this.#clearIndex(), await this.#rewrite(), await this.#sweep()]
-    return (await this.#transact(dropExpired)) || done.includes(true)
+  async #step(count: number): Promise<boolean> {
+    const done = [await this.#clearIndex(), await this.#rewrite(count), await this.#sweep(count)]
+    return (await this.#transact((view) => dropExpired(view, count))) || done.includes(true)
   }
 
   async #clearIndex(): Promise<boolean> {
@@ -117,15 +133,15 @@ export class Maintainer {
     return true
   }
 
-  async #rewrite(): Promise<boolean> {
-    const rows = await this.#transact(continueRewrite)
+  async #rewrite(count: number): Promise<boolean> {
+    const rows = await this.#transact((view) => continueRewrite(view, count))
     if (rows !== undefined) for (const listener of this.listeners) listener(rows)
     return rows !== undefined
   }
 
-  async #sweep(): Promise<boolean> {
+  async #sweep(count: number): Promise<boolean> {
     const step = async (view: WritableView): Promise<[boolean, Bytes | undefined]> =>
-      view.head.hasUnswept ? [true, await sweep(view, this.#sweptUpTo)] : [false, undefined]
+      view.head.hasUnswept ? [true, await sweep(view, count, this.#sweptUpTo)] : [false, undefined]
     try {
       const [hadWork, position] = await this.#transact(step)
       this.#sweptUpTo = position

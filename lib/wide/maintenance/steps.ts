@@ -13,32 +13,62 @@ import {
 import { encodeHead } from '../format/head.js'
 import { NEVER, NO_ROW } from '../format/row.js'
 import type { Layout } from '../layout.js'
-
-import { firstEntries, PAGE_BYTES, type TransactionSource } from '../source.js'
+import { firstEntries, type TransactionSource } from '../source.js'
 import { type FoundRow, foundRow, storeRow, tidyRow } from '../store-row.js'
 import { withIndexesBuilt } from '../stored-schema.js'
 
 /** Few enough that the calls which wait behind a step hardly notice. */
-const ROWS_PER_STEP = 128
+export const ROWS_PER_STEP = 128
+const BYTES_PER_STEP = 8 * 2 ** 20
+/** Each takes two scans, and a scan in a transaction costs as much as that has writes. */
+const MARKERS_PER_STEP = 32
 
-async function firstRows(
-  { source }: WritableView,
-  range: Range,
-  count = ROWS_PER_STEP,
-): Promise<FoundRow[]> {
-  const entries = await firstEntries(source, range, count)
-  return entries.map(([key, value]) => foundRow(toBytes(key), value))
+/** What one step may still read. */
+class Budget {
+  rows: number
+  bytes = BYTES_PER_STEP
+
+  constructor(rows: number) {
+    this.rows = rows
+  }
+
+  get isSpent(): boolean {
+    return this.rows <= 0 || this.bytes <= 0
+  }
+
+  spend({ size }: FoundRow): void {
+    this.rows--
+    this.bytes -= size
+  }
 }
 
-async function tidyRows(
-  view: WritableView,
-  rows: readonly FoundRow[],
-  fillsIndexes: boolean,
-): Promise<void> {
+/** Hands over the first rows of `range`, in pages. Returns where the rest starts, unless there is none. */
+async function visitRows(
+  { source }: WritableView,
+  range: Range,
+  budget: Budget,
+  visit: (rows: readonly FoundRow[]) => Promise<void>,
+): Promise<Bytes | undefined> {
+  const scan = source.scan(range)
+  try {
+    for (;;) {
+      const entries = await scan.nextv(Math.min(budget.rows, ROWS_PER_STEP))
+      const rows = entries.map(([key, value]) => foundRow(toBytes(key), value))
+      const last = rows.at(-1)
+      if (!last) return undefined
+      await visit(rows)
+      for (const row of rows) budget.spend(row)
+      if (budget.isSpent) return keyAfter(last.key)
+    }
+  } finally {
+    await scan.close()
+  }
+}
+
+async function rewriteRows(view: WritableView, rows: readonly FoundRow[]): Promise<void> {
   const keys = rows.map(({ key }) => key)
   const deletes = view.head.hasUnswept ? await view.unswept.timestampsOf(view.source, keys) : []
-  for (const [at, row] of rows.entries())
-    await tidyRow(view, row, deletes[at] ?? NEVER, fillsIndexes)
+  for (const [at, row] of rows.entries()) await tidyRow(view, row, deletes[at] ?? NEVER, true)
 }
 
 /** Has every row visited, from the first: to fill new indexes, and to remove a dropped column. */
@@ -47,30 +77,28 @@ export function startRewrite(source: TransactionSource, { keys }: Layout): void 
 }
 
 /** Returns how many rows the rewrite has visited, or undefined if none is under way. */
-export async function continueRewrite(view: WritableView): Promise<number | undefined> {
+export async function continueRewrite(
+  view: WritableView,
+  count: number,
+): Promise<number | undefined> {
   const { source, layout, head } = view
   const { keys, schema } = layout
   const state = await source.get(keys.rewrite)
   if (!state) return undefined
   const reader = new Reader(state)
-  const visited = reader.varint()
-  const rows = await firstRows(view, {
-    lower: keys.rows + toBytes(state, reader.at),
-    upper: endOf(keys.rows),
+  let visited = reader.varint()
+  const range = { lower: keys.rows + toBytes(state, reader.at), upper: endOf(keys.rows) }
+  const rest = await visitRows(view, range, new Budget(count), (rows) => {
+    visited += rows.length
+    return rewriteRows(view, rows)
   })
-  await tidyRows(view, rows, true)
-  const last = rows.at(-1)
-  if (last) {
-    source.put(
-      keys.rewrite,
-      varint(visited + rows.length) + keyAfter(last.key).slice(keys.rows.length),
-    )
-  } else {
+  if (rest !== undefined) source.put(keys.rewrite, varint(visited) + rest.slice(keys.rows.length))
+  else {
     source.del(keys.rewrite)
     const built = withIndexesBuilt(schema)
     if (built !== schema) writeSchema(source, layout, built, head)
   }
-  return visited + rows.length
+  return visited
 }
 
 /**
@@ -79,72 +107,68 @@ export async function continueRewrite(view: WritableView): Promise<number | unde
  */
 export async function sweep(
   view: WritableView,
+  count: number,
   after: Bytes | undefined,
 ): Promise<Bytes | undefined> {
   const { source, layout, head, unswept, now } = view
   let position = after
-  let bytes = 0
-  for (let left = ROWS_PER_STEP; left > 0 && bytes < PAGE_BYTES; ) {
+
+  const budget = new Budget(count)
+  for (let markers = 0; !budget.isSpent && markers < MARKERS_PER_STEP; markers++) {
     const marker = await unswept.first(source, position)
     if (!marker) {
       if (position === undefined)
         source.put(layout.keys.head, encodeHead({ ...head, hasUnswept: false }))
       return undefined
     }
-    const rows = await firstRows(view, marker, left)
-    for (const row of rows) {
-      await tidyRow(view, row, marker.timestamp)
-      bytes += row.size
-    }
-    const last = rows.at(-1)
-    if (last) unswept.put(source, { ...marker, lower: keyAfter(last.key) }, now)
+    const rest = await visitRows(view, marker, budget, async (rows) => {
+      for (const row of rows) await tidyRow(view, row, marker.timestamp)
+    })
+    if (rest !== undefined && rest < marker.upper)
+      unswept.put(source, { ...marker, lower: rest }, now)
     else {
       unswept.remove(source, marker)
       position = marker.upper
     }
-    left -= Math.max(rows.length, 4)
   }
   return position
 }
 
 /**
  * For a full store: deletes the first rows of `range` at `timestamp`, and leaves no tombstones. So it
- * makes no put, unless a row has newer cells. Returns the rest of the range, or undefined at its end.
+ * makes no put, unless a row has newer cells. Returns where the rest starts, unless there is none.
  */
-export async function eraseRows(
+export function eraseRows(
   view: WritableView,
   range: Range,
   timestamp: number,
-): Promise<Range | undefined> {
-  const rows = await firstRows(view, range)
-  for (const row of rows) {
-    if (row.versions.some((version) => version.timestamp > timestamp))
-      await tidyRow(view, row, timestamp)
-    else await storeRow(view, row, NO_ROW)
-  }
-  const last = rows.at(-1)
-  return last && { lower: keyAfter(last.key), upper: range.upper }
+): Promise<Bytes | undefined> {
+  return visitRows(view, range, new Budget(ROWS_PER_STEP), async (rows) => {
+    for (const row of rows) {
+      if (row.versions.some((version) => version.timestamp > timestamp))
+        await tidyRow(view, row, timestamp)
+      else await storeRow(view, row, NO_ROW)
+    }
+  })
 }
 
 /** Drops expired values from rows that outlive them. Returns whether there were any. */
-export async function dropExpired(view: WritableView): Promise<boolean> {
+export async function dropExpired(view: WritableView, count: number): Promise<boolean> {
   const { source, layout, now } = view
   const { keys } = layout
   const due = await firstEntries(
     source,
     { lower: keys.expiries, upper: keys.expiry(now + 1, '') },
-    ROWS_PER_STEP,
+    count,
   )
-  const rows = new Map<Bytes, FoundRow>()
-  let bytes = 0
+  const budget = new Budget(count)
   for (const [entry] of due) {
     const key = keys.rowOfExpiry(toBytes(entry))
     const row = foundRow(key, await source.get(key))
     source.del(toBytes(entry))
-    rows.set(key, row)
-    bytes += row.size
-    if (bytes >= PAGE_BYTES) break
+    await tidyRow(view, row, await view.deletedAt(key))
+    budget.spend(row)
+    if (budget.isSpent) break
   }
-  await tidyRows(view, [...rows.values()], false)
   return due.length > 0
 }
