@@ -22,6 +22,17 @@ test('arguments are copied at the call', async () => {
   expect(await Promise.all(calls)).toEqual([undefined, expected, [expected]])
 })
 
+test('a slow get does not see a write that was called after it', async () => {
+  const { db, table } = await openTable()
+  const get = db.get.bind(db)
+  db.get = (...args) => get(...args).then((value) => setTimeout(20, value))
+  expect(await Promise.all([table.get(KEY), table.upsert(KEY), table.get(KEY)])).toEqual([
+    undefined,
+    undefined,
+    KEY,
+  ])
+})
+
 test('a write without a timestamp wins over earlier ones, though the clock was set back', async () => {
   const { table } = await openTable()
   const advance = stopClock()
