@@ -20,8 +20,8 @@ const SYNCED = { sync: true }
 
 /**
  * Keeps the calls on all tables of one store in call order, though a write takes several steps.
- * Reads run side by side. Writes that have queued up share a transaction, and so never conflict with
- * each other. Nothing but order rests on it: other writers are kept apart by the transactions.
+ * Reads run side by side. Writes that have queued up share a transaction, and so never conflict
+ * with each other. Nothing but order rests on it: other writers are kept apart by the transactions.
  */
 export class CallQueue {
   static readonly #queues = new WeakMap<WideStore, CallQueue>()

@@ -14,7 +14,9 @@ export class View<S extends Source = Source> {
   readonly source: S
   readonly layout: Layout
   readonly head: Head
-  /** In milliseconds since 1970. It is read after the source was fixed, so no write there is later. */
+  /**
+   * In milliseconds since 1970. It is read after the source was fixed, so no write there is later.
+   */
   readonly now = Date.now()
 
   constructor(source: S, layout: Layout, head: Head) {
@@ -23,7 +25,9 @@ export class View<S extends Source = Source> {
     this.head = head
   }
 
-  /** The slice deletes whose cells are still stored. They hide those, however long the sweep takes. */
+  /**
+   * The slice deletes whose cells are still stored. They hide those, however long the sweep takes.
+   */
   get unswept(): Markers {
     return new Markers(this.layout, this.layout.keys.unswept)
   }

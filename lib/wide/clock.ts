@@ -13,7 +13,8 @@ let last = 0
 export function nextTimestamp(now: number, after: number): number {
   const elapsed = monotonicNow()
   const drift = origin + elapsed - now
-  // The system clock was set, or the machine slept. A caller that was merely delayed reads it again.
+  // The system clock was set, or the machine slept. A caller that was merely delayed reads it
+  // again.
   if (drift < 0 || drift >= 1) {
     const whole = Date.now()
     const fresh = monotonicNow()

@@ -133,7 +133,9 @@ export class Markers {
     return { lower: keyAfter(this.#entryKey(lower)), upper: keyAfter(this.#entryKey(upper)) }
   }
 
-  /** It keeps the byte that says 'row', since the end of the last partition lies beyond the rows. */
+  /**
+   * It keeps the byte that says 'row', since the end of the last partition lies beyond the rows.
+   */
   #entryKey(bound: Bytes): Bytes {
     return this.#prefix + bound.slice(this.#layout.keys.prefix.length)
   }

@@ -45,8 +45,8 @@ export function merge(
 }
 
 /**
- * By column, then the winner first. Of equal timestamps that is a delete, then a value that expires,
- * then the greater value.
+ * By column, then the winner first. Of equal timestamps that is a delete, then a value that
+ * expires, then the greater value.
  */
 function compare(a: Version, b: Version, now: number): number {
   if (a.column !== b.column) return a.column - b.column

@@ -95,7 +95,9 @@ function whyNoPlan(conditions: readonly Condition[], unbuilt: Index | undefined)
   return `this query would need a full scan. Add an index with { columns: [${columns}] }, or select({}) to scan.`
 }
 
-/** Undefined unless the conditions are on the leading `columns`, with bounds on the last at most. */
+/**
+ * Undefined unless the conditions are on the leading `columns`, with bounds on the last at most.
+ */
 function planOver(
   start: Bytes,
   columns: readonly Column[],

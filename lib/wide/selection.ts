@@ -10,7 +10,9 @@ export interface OpenScan {
   readonly snapshot: { close(): Promise<void> } | undefined
 }
 
-/** Hands out the rows of a scan up to a limit, and remembers how far it has come. It owns the scan. */
+/**
+ * Hands out the rows of a scan up to a limit, and remembers how far it has come. It owns the scan.
+ */
 export class RowSelection implements Selection<AnyRow> {
   readonly #opening: Promise<OpenScan>
   readonly #request: Pick<Request, 'limit' | 'reverse' | 'after'>

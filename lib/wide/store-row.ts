@@ -1,4 +1,5 @@
-// The one way in which a row changes: together with its index entries and its place among the expiries.
+// The one way in which a row changes: together with its index entries and its place among the
+// expiries.
 import type { WritableView } from './catalog.js'
 import { IndexError, show } from './errors.js'
 import { type Bytes, toBuffer, toBytes } from './format/bytes.js'
@@ -9,7 +10,9 @@ import type { Index } from './layout.js'
 import { merge, newestOf } from './merge.js'
 
 const MAX_ROW_BYTES = 256 * 2 ** 20
-/** A row up to this size that expires as a whole is not worth a rewrite before the store drops it. */
+/**
+ * A row up to this size that expires as a whole is not worth a rewrite before the store drops it.
+ */
 const SMALL_ROW_BYTES = 256
 
 /** A row as it was read. */
@@ -123,7 +126,9 @@ async function holderOf(
   return holder && layout.keys.rows + toBytes(holder)
 }
 
-/** Whether the row at `key` has yet to take a unique entry. Throws if another row has a right to it. */
+/**
+ * Whether the row at `key` has yet to take a unique entry. Throws if another row has a right to it.
+ */
 async function claim(
   view: WritableView,
   index: Index,

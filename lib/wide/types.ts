@@ -157,13 +157,17 @@ export interface CellVersion<T> {
 
 /** The option that every call on rows takes. */
 export interface TransactionOption {
-  /** Makes the call a part of this transaction of the table's store. Await it within the callback. */
+  /**
+   * Makes the call a part of this transaction of the table's store. Await it within the callback.
+   */
   transaction?: WideTransaction | undefined
 }
 
 /** Options of `increment()`. */
 export interface IncrementOptions extends TransactionOption {
-  /** Resolves only when the write would survive a power cut. Not with `transaction`. Default false. */
+  /**
+   * Resolves only when the write would survive a power cut. Not with `transaction`. Default false.
+   */
   sync?: boolean | undefined
 }
 

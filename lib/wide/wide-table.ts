@@ -124,7 +124,9 @@ export class WideTable<S extends Schema = Schema> {
     }
   }
 
-  /** The values of a cell since it was last deleted or expired, newest first: `versions` at most. */
+  /**
+   * The values of a cell since it was last deleted or expired, newest first: `versions` at most.
+   */
   async history<Name extends Exclude<ColumnName<S>, KeyName<S>>>(
     key: RowKey<S>,
     column: Name,

@@ -78,7 +78,8 @@ export async function openSqliteTable(location: string): Promise<TableSubject> {
   )
   await mkdir(location, { recursive: true })
   const db = new Database(join(location, 'readings.db'))
-  // The cache is as large as zone-level's. Without a rowid, the rows are stored in their key's order.
+  // The cache is as large as zone-level's. Without a rowid, the rows are stored in their key's
+  // order.
   db.exec(`
     PRAGMA journal_mode = WAL;
     PRAGMA synchronous = NORMAL;

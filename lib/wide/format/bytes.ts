@@ -69,7 +69,9 @@ export function varint(value: number): Bytes {
 
 const double = new DataView(new ArrayBuffer(8))
 
-/** Eight bytes that sort as the number does: its sign bit is flipped, or all bits if it is negative. */
+/**
+ * Eight bytes that sort as the number does: its sign bit is flipped, or all bits if it is negative.
+ */
 export function sortableDouble(value: number): Bytes {
   // Adding 0 turns -0 into 0, which it equals.
   double.setFloat64(0, value + 0)

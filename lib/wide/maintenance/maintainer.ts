@@ -9,7 +9,10 @@ import { withoutIndex } from '../stored-schema.js'
 import type { WideStore } from '../types.js'
 import { continueRewrite, dropExpired, eraseRows, ROWS_PER_STEP, sweep } from './steps.js'
 
-/** Other processes and the passing of time make work too, so an idle table looks for some, ever more rarely. */
+/**
+ * Other processes and the passing of time make work too, so an idle table looks for some, ever more
+ * rarely.
+ */
 const FIRST_PAUSE_MS = 100
 const LONGEST_PAUSE_MS = 30_000
 /** After these there is no use in trying again, until the table is used. */
@@ -105,7 +108,10 @@ export class Maintainer {
     }
   }
 
-  /** Gives each step its number of rows: more than were written since the last, so that it catches up. */
+  /**
+   * Gives each step its number of rows: more than were written since the last, so that it catches
+   * up.
+   */
   #pace(): () => number {
     let counted = this.#writes
     return () => {

@@ -1,5 +1,5 @@
-// The work that a table puts off. Each step is one short transaction that stores how far it came, so
-// any process can take the next, also after a crash.
+// The work that a table puts off. Each step is one short transaction that stores how far it came,
+// so any process can take the next, also after a crash.
 import { type WritableView, writeSchema } from '../catalog.js'
 import {
   type Bytes,
@@ -42,7 +42,10 @@ class Budget {
   }
 }
 
-/** Hands over the first rows of `range`, in pages. Returns where the rest starts, unless there is none. */
+/**
+ * Hands over the first rows of `range`, in pages. Returns where the rest starts, unless there is
+ * none.
+ */
 async function visitRows(
   { source }: WritableView,
   range: Range,
@@ -102,8 +105,8 @@ export async function continueRewrite(
 }
 
 /**
- * Removes cells that slice deletes hide. It starts behind the marker that ended at `after`, so as not
- * to step over the removed ones again, and returns the `after` for the next step.
+ * Removes cells that slice deletes hide. It starts behind the marker that ended at `after`, so as
+ * not to step over the removed ones again, and returns the `after` for the next step.
  */
 export async function sweep(
   view: WritableView,
@@ -135,8 +138,9 @@ export async function sweep(
 }
 
 /**
- * For a full store: deletes the first rows of `range` at `timestamp`, and leaves no tombstones. So it
- * makes no put, unless a row has newer cells. Returns where the rest starts, unless there is none.
+ * For a full store: deletes the first rows of `range` at `timestamp`, and leaves no tombstones. So
+ * it makes no put, unless a row has newer cells. Returns where the rest starts, unless there is
+ * none.
  */
 export function eraseRows(
   view: WritableView,
