@@ -20,10 +20,14 @@ import {
   storeArgument,
   withStore,
 } from '../store.js'
+import { importTable } from '../tables/import-table.js'
 import { formatDuration, plural } from '../text.js'
 
 interface Flags extends StoreFlags, FileOptions {
   fromLevel?: string
+  table?: string
+  schema?: string
+  dryRun?: true
   json?: true
 }
 
@@ -31,10 +35,12 @@ export const importCommand = defineCommand('import', {
   summary: 'Load CSV, TSV, JSON or a LevelDB, making the store if need be',
   details:
     'With --key, each record is stored as JSON under that field. Without, the input is what export ' +
-    'writes, as JSON Lines or CSV. It may be gzipped. Of records with one key, the last stays.',
+    'writes, as JSON Lines or CSV. It may be gzipped. Of records with one key, the last stays. ' +
+    'With --table, the records become rows of a wide table, whose schema is proposed if it has none.',
   examples: [
     './data people.csv --key id',
     './data posts.json --key user.id --records result.items',
+    './data weather.csv --table days --key city,date',
     './data entries.jsonl',
     './data --from-level ./leveldb',
   ],
@@ -42,6 +48,12 @@ export const importCommand = defineCommand('import', {
   .addArgument(storeArgument())
   .argument('[file]', 'by default, or as -, stdin')
   .option('--key <field>', 'the column or field that holds the key, or a path such as user.id')
+  .option(
+    '--table <name>',
+    'load a wide table; --key then takes several columns, divided by commas',
+  )
+  .option('--schema <file>', "the table's schema, as JSON")
+  .option('--dry-run', "print the table's schema, and store nothing")
   .option('--records <path>', 'the array of records in a JSON object, if it is not found')
   .addOption(
     new Option('--format <name>', 'if the name and contents do not tell').choices([
@@ -57,13 +69,15 @@ export const importCommand = defineCommand('import', {
     new Option(
       '--from-level <directory>',
       'copy a LevelDB through classic-level, and verify it',
-    ).conflicts(['key', 'records', 'format', 'delimiter', 'encoding']),
+    ).conflicts(['table', 'key', 'records', 'format', 'delimiter', 'encoding']),
   )
   .option('--json', 'print the counts as JSON')
   .action(async (location: string, file: string | undefined, flags: Flags) => {
     if (flags.fromLevel && file) throw usageError('Give a file or --from-level, not both.')
     if (!flags.fromLevel && !file && process.stdin.isTTY)
       throw usageError('Give a file, or pipe one in.')
+    if (flags.table === undefined && (flags.schema !== undefined || flags.dryRun))
+      throw usageError('--schema and --dry-run need --table.')
     await checkPaths(location, file, flags.fromLevel)
     const signal = catchInterrupt()
     const progress = new Progress('Importing', { unit: flags.fromLevel ? 'entries' : 'bytes' })
@@ -77,6 +91,7 @@ export const importCommand = defineCommand('import', {
     } finally {
       progress.clear()
     }
+    if (flags.dryRun) return
     const { records, duplicates } = tally
     if (flags.json) return printJson(tally)
     print(
@@ -94,9 +109,17 @@ async function importFile(
   progress: Progress,
   signal: AbortSignal,
 ): Promise<void> {
+  const onProgress: FileEvents['onProgress'] = (bytes, total) => progress.update(bytes, total)
+  const onNote = (text: string): void => {
+    progress.clear()
+    note(text)
+  }
+  const { table } = flags
+  if (table !== undefined)
+    return importTable(location, path, { ...flags, table }, tally, { signal, onProgress, onNote })
+
   const isExport = flags.key === undefined
   const read = (onNote: FileEvents['onNote']): AsyncGenerator<Put[]> => {
-    const onProgress: FileEvents['onProgress'] = (bytes, total) => progress.update(bytes, total)
     return putsOf(
       recordsOf(path, { ...flags, isExport }, { signal, onProgress, onNote }),
       flags.key,
@@ -105,10 +128,6 @@ async function importFile(
   // An export is quick to check, so one that can be read twice goes in whole or not at all.
   if (isExport && path !== '-' && (await stat(path).catch(() => undefined))?.isFile())
     for await (const _ of read(() => {}));
-  const onNote = (text: string): void => {
-    progress.clear()
-    note(text)
-  }
   await load(location, flags, read(onNote), tally)
 }
 
