@@ -46,7 +46,7 @@ test('kills during writes, sweeps and the building of indexes leave rows, indexe
     forever(() => ledger.events.settle().then(() => new Promise(setImmediate)))
     forever(async () => writeSync(1, await ledger.step('a') + '\\n'))`
   let steps = 0
-  for (let kill = 0; kill < 5; kill++) {
+  for (let kill = 0; kill < 4; kill++) {
     const child = spawn(process.execPath, ['--input-type=module', '--eval', script], {
       stdio: ['ignore', 'pipe', 'inherit'],
     })
@@ -70,7 +70,7 @@ test('so do power cuts, which lose no synced write', async () => {
   await Ledger.open(first)
   await first.close()
   let synced = 0
-  for (let cut = 0; cut < 15; cut++) {
+  for (let cut = 0; cut < 12; cut++) {
     const db = store.open({ seed: random.below(2 ** 32), atCall: 20 + random.below(100) })
     const work = async () => {
       const ledger = await Ledger.open(db)

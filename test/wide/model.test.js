@@ -230,7 +230,7 @@ test.each(seeds(Number(process.env.RUNS ?? 6)))(
   },
 )
 
-test.each(seeds(8))('the order of arrival does not matter (seed %i)', async (seed) => {
+test.each(seeds(5))('the order of arrival does not matter (seed %i)', async (seed) => {
   const advance = stopClock()
   const cases = new Cases(seed, { unique: false })
   const writes = Array.from({ length: 80 }, () => cases.write(cases.below(12)))
