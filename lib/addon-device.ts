@@ -107,6 +107,12 @@ export interface NativeDevice {
   /** Three numbers a zone: an index into ZONE_STATES, its capacity and its written bytes. */
   report(): Promise<Float64Array>
   read(zone: number, offset: number, length: number, ioClass?: IoClass): Promise<Buffer>
+  /** These three block. They are for a follower, which must be able to catch up within `getSync`. */
+  reportSync(): Float64Array
+  writtenSync(zone: number): number
+  readSync(zone: number, offset: number, length: number): Buffer
+  /** For `Access.inspect`: has later reads see these zones anew, since the writer may have reset them. */
+  forgetZones(zones: readonly number[]): void
   /** Whole blocks, at the write pointer. Here and in `read`, the default class is metadata. */
   append(zone: number, offset: number, data: Uint8Array, ioClass?: IoClass): Promise<void>
   /**

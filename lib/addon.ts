@@ -11,6 +11,7 @@ import type {
   NativeVolume,
   RingFile,
 } from './addon-device.js'
+import type { NativeReplica } from './addon-replica.js'
 import { messageOf, StoreError } from './errors.js'
 import type { Bounds, KeyRange, RangeDelete, SequenceRange } from './model/range.js'
 import type { Extent, Key, TableContents } from './model/table.js'
@@ -18,6 +19,7 @@ import type { References, ValueFile, ValueFileContents } from './model/value-fil
 
 export * from './addon-change.js'
 export * from './addon-device.js'
+export * from './addon-replica.js'
 
 export const Codec = { none: 0, lz4: 1, zstd: 2 } as const
 export type Codec = (typeof Codec)[keyof typeof Codec]
@@ -127,6 +129,11 @@ export interface NativeStore {
   logPosition(): number
   /** How far the log has been written, in bytes through its zones laid end to end. */
   logAddress(): number
+  /** Tells followers to read the manifest again. It needs a log. */
+  announceManifestEdit(): void
+  /** These two are described in store.h. */
+  keepChanges(): void
+  copyChanges(after: number, last: number, maxBytes: number): Buffer
   /** The sequence number of the last write. */
   sequence(): number
   /** Starts a new memtable. */
@@ -243,6 +250,7 @@ interface Addon {
     writeMemory: number,
     sequence: number,
   ) => NativeStore
+  Replica: new (device: NativeDevice) => NativeReplica
   Cursor: new (
     device: NativeDevice,
     sequence: number,
@@ -258,6 +266,8 @@ interface Addon {
   batchMemory(size: number): Buffer | undefined
   crc32c(data: Uint8Array, seed: number): number
   now(): number
+  /** Random, and the same for all threads of a process. Containers may share a process id. */
+  processToken(): number
 }
 
 function load(): Addon {

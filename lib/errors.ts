@@ -19,6 +19,7 @@ export type ErrorCode =
   | 'ZONE_NO_SPACE'
   | 'ZONE_READ_ONLY'
   | 'ZONE_SCHEMA'
+  | 'ZONE_TOO_OLD'
   | 'ZONE_UNIQUE'
 
 /**

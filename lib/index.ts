@@ -28,6 +28,7 @@ export type {
   TransactionOptions,
 } from './level/transaction.js'
 export { type Tuple, type TupleEncoding, type TuplePart, tuple } from './level/tuple.js'
+export type { Change, ChangeOperation, WatchOptions } from './level/watch.js'
 export {
   type BackupOptions,
   type RepairOptions,

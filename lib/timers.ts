@@ -27,6 +27,14 @@ export function nextTurn(): Promise<void> {
   return real.yield.call(scheduler)
 }
 
+/** Enough for other writers that were woken together to make their calls. */
+const MICROTASK_ROUNDS = 8
+
+/** A test runner may replace `process.nextTick` with one that never calls back. */
+export async function afterMicrotasks(): Promise<void> {
+  for (let round = 0; round < MICROTASK_ROUNDS; round++) await undefined
+}
+
 export function sleep(ms: number): Promise<void> {
   return real.wait.call(scheduler, ms)
 }

@@ -21,6 +21,8 @@ const ANY_KEY: readonly KeyRange[] = [ALL_KEYS]
  */
 export class CallOrder {
   bypass: Bypass | undefined
+  /** Counts calls, so that one can tell whether any has come since an earlier one. */
+  arrivals = 0
   #isServing = false
   #turns: Turn[] = []
   #served = 0
@@ -32,6 +34,7 @@ export class CallOrder {
 
   /** Starts `call` in its turn. The next may start as soon as this one has. */
   run<T>(call: () => T | Promise<T>): Promise<T> {
+    this.arrivals++
     if (!this.#isServing) return attempt(call)
     return (
       this.bypass?.orderOfCaller()?.run(call) ??
@@ -46,6 +49,7 @@ export class CallOrder {
    * may change. If nothing else waits, the order is idle by the time the result settles.
    */
   hold<T>(call: () => Promise<T>, writes: Iterable<KeyRange> = ANY_KEY): Promise<T> {
+    this.arrivals++
     const inner = this.bypass?.orderOfCaller()
     if (inner) return inner.hold(call)
     this.bypass?.noteWaiting(writes)

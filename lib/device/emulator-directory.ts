@@ -1,5 +1,5 @@
 // What an emulator's directory holds, and how it is made and removed.
-import { mkdir, open, rmdir, stat } from 'node:fs/promises'
+import { mkdir, open, rm, rmdir, stat } from 'node:fs/promises'
 import { dirname, join, resolve, toNamespacedPath } from 'node:path'
 import { Access, type NativeDevice } from '../addon.js'
 import { codeOf, corruption, StoreError } from '../errors.js'
@@ -17,6 +17,8 @@ import { withNative, withSpareDescriptor } from './native-device.js'
 import { explainFailure } from './open-errors.js'
 
 export const RING_FILE = 'ring'
+/** Only a store that is shared, followed or keeps a history has this. See lib/sharing/directory.ts. */
+export const SHARING_DIRECTORY = 'zone-level-sharing'
 /** See locked_directory.h. */
 const LOCK_FILE = 'lock'
 export const ZONE_FILE = /^zone-\d{6,7}$/
@@ -73,6 +75,7 @@ export async function destroyEmulator(location: string): Promise<void> {
     await examine(directoryAt(directory))
     await withLock(directory, async (native) => {
       await examine(lockedDirectory(native, directory))
+      await rm(join(directory, SHARING_DIRECTORY), { recursive: true, force: true })
       await removeOurFiles(native)
     })
     // It may hold other files, or be a mount point or a link. The store is gone all the same.

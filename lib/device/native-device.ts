@@ -48,7 +48,10 @@ export async function withSpareDescriptor<T>(open: () => Promise<T>): Promise<T>
 }
 
 export async function reportZones(native: NativeDevice): Promise<ZoneReport[]> {
-  const numbers = await native.report()
+  return unpackReports(await native.report())
+}
+
+export function unpackReports(numbers: Float64Array): ZoneReport[] {
   const zones: ZoneReport[] = []
   for (let at = 0; at < numbers.length; at += NUMBERS_PER_ZONE) {
     zones.push({

@@ -16,7 +16,7 @@ export async function explainFailure(error: unknown, location: string): Promise<
     const holders = await describeLockHolders(location)
     const message = holders
       ? `${location} is locked by ${holders}. Close it there first: a store has one writer, ` +
-        'or any number of readOnly readers.'
+        'or any number of readOnly readers, unless all open it with shared: true.'
       : messageOf(error)
     return new StoreError(code, message, options)
   }

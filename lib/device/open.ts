@@ -18,6 +18,8 @@ import { doesNotExist, explainFailure } from './open-errors.js'
 
 export interface OpenDeviceOptions {
   readonly readOnly: boolean
+  /** With `readOnly`: takes no lock, since a writer may have it. */
+  readonly follows?: boolean | undefined
   /** Applies to the emulator, and never when read-only. */
   readonly createIfMissing: boolean
   readonly emulator?: EmulatorOptions | undefined
@@ -160,6 +162,7 @@ async function freeDiskAt(path: string): Promise<number> {
   return withNative((native) => native.freeDiskAt(path))
 }
 
-function accessOf({ readOnly }: OpenDeviceOptions): Access {
+function accessOf({ readOnly, follows }: OpenDeviceOptions): Access {
+  if (follows) return Access.inspect
   return readOnly ? Access.readOnly : Access.readWrite
 }

@@ -14,6 +14,7 @@ import type { VersionSet } from './manifest/version-set.js'
 import { Metrics } from './metrics.js'
 import type { DeviceSet } from './mount/device-set.js'
 import type { Mounted } from './mount/mount.js'
+import type { EngineObserver } from './observer.js'
 import { Prefetcher } from './read/prefetcher.js'
 import { publishFirstTree } from './read/publish-tree.js'
 import { ReadCounter } from './read/read-counter.js'
@@ -22,6 +23,7 @@ import { Scan, type ScanOptions } from './read/scan.js'
 import type { Snapshot } from './read/snapshots.js'
 import type { Settings } from './settings.js'
 import { type Stats, statsOf, type WriteStats, type ZoneInfo, zonesOfTier } from './stats.js'
+import { type Commit, committerOf } from './transactions/commit.js'
 import { TransactionRunner } from './transactions/runner.js'
 import type { Clearing } from './write/clear.js'
 import { Footprint } from './write/footprint.js'
@@ -33,7 +35,7 @@ import type { ZoneMap } from './zones/zone-map.js'
 
 /** Ids that the last opening may have written without committing them are not used again. */
 const ID_GAP = 4096
-const READ_ONLY = 'The store was opened with readOnly: true. Open it without, to write.'
+export const READ_ONLY = 'The store was opened with readOnly: true. Open it without, to write.'
 
 /**
  * An open store that can be read. It makes the parts that reading needs, hands each what it uses, and
@@ -55,8 +57,10 @@ export class Engine {
   readonly reader: Reader
   readonly backend: NativeBackend
   readonly transactions: TransactionRunner
+  readonly commit: Commit
   readonly metrics: Metrics
   isClosing = false
+  observer: EngineObserver | undefined
 
   protected readonly readCounter: ReadCounter
   /** This store's share of an IoGovernor's budget. Undefined if the store has no governor. */
@@ -104,11 +108,12 @@ export class Engine {
     this.reader = reader
     this.backend = backend
     this.zones = new ZoneManager({ maps, sizes, versions, commands: backend, tasks, manifestZones })
+    this.commit = committerOf({ order, store, reader, writer: this })
     this.transactions = new TransactionRunner({
       order,
-      store,
       reader,
-      writer: this,
+      commit: this.commit,
+      isShared: settings.sharing !== 'nobody',
       isClosing: () => this.isClosing,
     })
     this.tenant =
@@ -142,6 +147,7 @@ export class Engine {
         logPosition: 0,
       })
     }
+    await this.observer?.recovered()
     await this.startWrites(mounted)
     if (this.tenant) settings.governor?.add(this.tenant)
     return whole
@@ -156,6 +162,7 @@ export class Engine {
     await reader.inFlight.drain()
     if (tenant) this.settings.governor?.remove(tenant)
     reader.snapshots.forgetAll()
+    await this.observer?.unlocking()
     this.devices.close()
     if (loss) throw loss
   }
@@ -238,6 +245,6 @@ export class Engine {
   }
 }
 
-function readOnly(): StoreError {
+export function readOnly(): StoreError {
   return new StoreError('ZONE_READ_ONLY', READ_ONLY)
 }

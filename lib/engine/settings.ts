@@ -23,6 +23,12 @@ export interface Settings {
   readonly createIfMissing: boolean
   readonly errorIfExists: boolean
   readonly readOnly: boolean
+  /** Who else may open the store meanwhile. */
+  readonly sharing: 'nobody' | 'threads' | 'processes'
+  /** Whether the devices are opened without their lock, to read what another opener writes. */
+  readonly follows?: boolean
+  /** In bytes. Undefined keeps what the store last did. */
+  readonly watchHistory: number | undefined
   readonly emulator: EmulatorOptions
   readonly maxOpenFiles: number
   /** An absolute path. Undefined for the default. */

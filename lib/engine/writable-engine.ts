@@ -34,6 +34,8 @@ import { measureDisk } from './zones/disk-usage.js'
 
 /** Disk space that is held for the manifest of an emptied store, should others take all the rest. */
 const DISK_RESERVE = { bytes: 64 * KiB, perZone: 32 }
+/** More operations than a crash can lose. The offset goes round before numbers would lose digits. */
+const SEQUENCE_OFFSET = { step: 2 ** 28, limit: 2 ** 52 }
 
 /**
  * An open store that also takes writes. It makes the parts that change the store, and takes them
@@ -78,7 +80,10 @@ export class WritableEngine extends Engine {
       { ...mounted.manifest, tiers: devices.records },
       { device, versions, zones, codec: mounted.codec, lifetime: () => metrics.lifetime },
     )
-    const log = new Log({ device, store, manifest, zones, tasks, sizes })
+    const { log: lastLog, isSealed } = mounted.manifest
+    const { step, limit } = SEQUENCE_OFFSET
+    const sequenceOffset = (lastLog.sequenceOffset + (isSealed ? 0 : step)) % limit
+    const log = new Log({ device, store, manifest, zones, tasks, sizes, sequenceOffset })
     const { scheduler, committer, policyInputs } = assembleBackground({
       ...{ backend, versions, zones, tasks, sealed, sizes, measureDisks },
       policies: tenant
@@ -88,6 +93,7 @@ export class WritableEngine extends Engine {
       minValueSize: settings.minValueSize,
       isUnordered: () => manifest.origin.condition === 'being repaired',
       makeLogDurable: (position) => log.makeDurable(position),
+      beforeFlushCommit: (lastSequence) => this.observer?.flushing(lastSequence),
       persist: (change) => this.#persist(change),
       afterPass: () => this.#afterPass(),
     })
@@ -126,6 +132,8 @@ export class WritableEngine extends Engine {
     this.#writer = new Writer({
       ...{ store, order, health, admission, memtables, log, pacer, snapshots, committer },
       ...{ garbage, metrics, tasks, account: zones.account },
+      logsAll: settings.sharing !== 'nobody',
+      onWritten: () => this.observer?.written(),
     })
     this.manifest = manifest
     this.scheduler = scheduler
@@ -157,6 +165,11 @@ export class WritableEngine extends Engine {
 
   override flush(): Promise<void> {
     return this.#maintain(() => this.#memtables.flush())
+  }
+
+  /** Makes the logged writes so far durable. */
+  sync(): Promise<void> {
+    return this.#maintain(() => this.#writer.sync())
   }
 
   override compactRange(range: KeyRange): Promise<void> {
@@ -344,8 +357,11 @@ export class WritableEngine extends Engine {
   async #persist(change: Change): Promise<void> {
     const last = change.flushed.at(-1)
     const afterCut = last && this.#log.cut(last.logPosition)
+    this.observer?.changed(change)
     await this.manifest.record(change)
+    this.#log.announceManifestEdit()
     afterCut?.()
+    await this.observer?.persisted(change)
   }
 
   #afterPass(): void {

@@ -1,7 +1,7 @@
 // The classes between AbstractLevel and ZoneLevel must stay free to change. So the public types know
 // them only as one interface, which lists what they add.
 import type { AbstractLevel } from 'abstract-level'
-import type { Engine } from '../engine/engine.js'
+import type { StoreEngine } from '../sharing/store.js'
 import { FastPathDatabase } from './fast-path.js'
 import type { DatabaseOptions } from './options.js'
 
@@ -15,7 +15,7 @@ export interface ZoneLevelBase<K, V> extends AbstractLevel<string | Buffer | Uin
    */
   close(): Promise<void>
   /** @internal Throws unless the database is open. */
-  readonly engine: Engine
+  readonly engine: StoreEngine
 }
 
 /** The constructor that `ZoneLevel` inherits. */

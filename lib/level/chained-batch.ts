@@ -1,8 +1,8 @@
 import { AbstractChainedBatch } from 'abstract-level'
-import type { Engine } from '../engine/engine.js'
 import { PackedBatch } from '../engine/write/packed-batch.js'
 import { badOption } from '../errors.js'
 import type { Data } from '../model/data.js'
+import type { StoreEngine } from '../sharing/store.js'
 import type { ExpiryOptions, WriteOptions } from './options.js'
 import { durabilityOf, expiryOf } from './write-options.js'
 
@@ -11,10 +11,10 @@ import { durabilityOf, expiryOf } from './write-options.js'
  * what the caller does with its buffers afterwards has no effect.
  */
 export class ZoneChainedBatch<Database, K, V> extends AbstractChainedBatch<Database, K, V> {
-  readonly #engine: Engine
+  readonly #engine: StoreEngine
   #batch = new PackedBatch()
 
-  constructor(db: Database, engine: Engine) {
+  constructor(db: Database, engine: StoreEngine) {
     super(db)
     this.#engine = engine
   }

@@ -48,7 +48,6 @@ export function checkOptions(options: OpenOptions): Settings {
   if (codec === undefined && options.compression !== undefined) {
     throw badOption('compression', "true, false, 'lz4' or 'zstd'", options.compression)
   }
-  checkBoolean('multithreading', options.multithreading)
   const governor = IoGovernor.unwrap(options.governor)
   if (governor?.cacheSize !== undefined && options.cacheSize !== undefined) {
     throw badOption('cacheSize', "left out, since the governor's cache is used", options.cacheSize)
@@ -57,6 +56,8 @@ export function checkOptions(options: OpenOptions): Settings {
     createIfMissing: options.createIfMissing !== false,
     errorIfExists: Boolean(options.errorIfExists),
     readOnly: checkBoolean('readOnly', options.readOnly),
+    sharing: checkSharing(options),
+    watchHistory: integer('watchHistory', 0, 2 ** 48),
     emulator: checkEmulatorOptions(options.emulator),
     maxOpenFiles: integer('maxOpenFiles', 1, 2 ** 30) ?? 1000,
     ringDirectory:
@@ -85,6 +86,11 @@ export function checkOptions(options: OpenOptions): Settings {
     quota: checkQuota(options),
     wrappers: wrappersOf(options),
   }
+}
+
+function checkSharing({ shared, multithreading, readOnly }: OpenOptions): Settings['sharing'] {
+  const byThreads = checkBoolean('multithreading', multithreading) && !readOnly
+  return checkBoolean('shared', shared) ? 'processes' : byThreads ? 'threads' : 'nobody'
 }
 
 function checkValueSeparation({ valueSeparation: given = {} }: OpenOptions): number {

@@ -1,12 +1,12 @@
 // Implements abstract-level's private API over an engine. Keys and values arrive here encoded.
 import { AbstractLevel } from 'abstract-level'
-import type { Engine } from '../engine/engine.js'
-import { openEngine } from '../engine/open.js'
 import type { ReadOptions as EngineReadOptions } from '../engine/read/packed-reads.js'
 import type { ValueForm } from '../engine/read/values.js'
 import { PackedBatch } from '../engine/write/packed-batch.js'
 import { notOpen } from '../errors.js'
 import { type Data, toKey } from '../model/data.js'
+import { openStore } from '../sharing/open.js'
+import type { OpenStore, StoreEngine } from '../sharing/store.js'
 import { ZoneChainedBatch } from './chained-batch.js'
 import { checkOptions } from './check-options.js'
 import { copyOpenOptions } from './copy-arguments.js'
@@ -38,6 +38,9 @@ export type EncodedOperation =
  * that function, which checks for conflicts, instead of straight to the writer.
  */
 export const COMMIT: unique symbol = Symbol('commit')
+
+/** The key of a database's open store. A name could clash with one of a user's subclass. */
+export const STORE: unique symbol = Symbol('store')
 
 export interface BatchOptions extends WriteOptions, ExpiryOptions {
   [COMMIT]?: (batch: PackedBatch) => Promise<void> | undefined
@@ -102,7 +105,7 @@ export function pack(
 export class Database<K, V> extends DeferringLevel<string | Buffer | Uint8Array, K, V> {
   /** A directory, or a zoned block device. */
   readonly location: string
-  #engine: Engine | undefined
+  #store: OpenStore | undefined
   /** Whether close() has been called since the last open(). */
   #closeWasCalled = false
   /** Why the last closing failed, if it did. */
@@ -117,14 +120,19 @@ export class Database<K, V> extends DeferringLevel<string | Buffer | Uint8Array,
   }
 
   /** @internal Throws unless the database is open. */
-  protected get engine(): Engine {
-    if (this.#engine && this.status === 'open') return this.#engine
+  protected get engine(): StoreEngine {
+    return this[STORE].engine
+  }
+
+  /** @internal Throws unless the database is open. */
+  get [STORE](): OpenStore {
+    if (this.#store && this.status === 'open') return this.#store
     throw withOpenFailure(this, notOpen())
   }
 
   /** @internal */
   async _open(options: OpenOptions): Promise<void> {
-    this.#engine = await notingFailure(this, () => openEngine(this.location, checkOptions(options)))
+    this.#store = await notingFailure(this, () => openStore(this.location, checkOptions(options)))
   }
 
   /** @internal */
@@ -156,10 +164,10 @@ export class Database<K, V> extends DeferringLevel<string | Buffer | Uint8Array,
   /** @internal It never rejects, since abstract-level would then call the database open. */
   async _close(): Promise<void> {
     this.#closeFailure = undefined
-    await this.#engine?.close().catch((error) => {
+    await this.#store?.close().catch((error) => {
       this.#closeFailure = { error }
     })
-    this.#engine = undefined
+    this.#store = undefined
   }
 
   /** @internal */

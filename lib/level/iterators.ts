@@ -1,11 +1,11 @@
 import { AbstractIterator, AbstractKeyIterator, AbstractValueIterator } from 'abstract-level'
-import type { Engine } from '../engine/engine.js'
 import type { Page } from '../engine/read/page.js'
 import type { Data } from '../model/data.js'
+import type { StoreEngine } from '../sharing/store.js'
 import { type EncodedIteratorOptions, Pager, type Parts } from './pager.js'
 
 type Base = new (db: object, options: object) => { readonly count: number; readonly limit: number }
-type Iterator = new (db: object, engine: Engine, options: EncodedIteratorOptions) => object
+type Iterator = new (db: object, engine: StoreEngine, options: EncodedIteratorOptions) => object
 
 /**
  * Makes the class for entries, keys or values. `parts` says what to read, or is undefined if the
@@ -20,7 +20,7 @@ function defineIterator<Item>(
   return class ZoneIterator extends base {
     readonly #pager: Pager<Item>
 
-    constructor(db: object, engine: Engine, options: EncodedIteratorOptions) {
+    constructor(db: object, engine: StoreEngine, options: EncodedIteratorOptions) {
       // First, so that bad options leave nothing attached to the database.
       const pager = new Pager(engine, options, parts ?? options, takerFor(options))
       super(db, options)

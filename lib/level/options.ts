@@ -105,8 +105,18 @@ export interface OpenOptions extends AbstractOpenOptions {
   syncInterval?: number | undefined
   /** Refuses writes, changes no byte, and lets other readers open the store too. Default false. */
   readOnly?: boolean | undefined
-  /** Accepted for classic-level's sake. It has no effect: a store has one writer. */
+  /**
+   * Lets any threads and processes that pass it have the store open at once. With `readOnly`, it
+   * follows whoever writes the store, shared or not, and takes no lock. Default false.
+   */
+  shared?: boolean | undefined
+  /** As `shared`, for the threads of one process alone. Default false. */
   multithreading?: boolean | undefined
+  /**
+   * Bytes of changes that are kept on disk, so that `watch()` can resume; 0 for none. Default: as
+   * the store last did, which for a new store is 0.
+   */
+  watchHistory?: number | undefined
 }
 
 /** Options of `new ZoneLevel()`: those of `open()`, and the default encodings. */

@@ -1,10 +1,10 @@
-import type { Engine } from '../engine/engine.js'
 import type { Page } from '../engine/read/page.js'
 import type { Scan } from '../engine/read/scan.js'
 import type { Snapshot } from '../engine/read/snapshots.js'
 import { StoreError } from '../errors.js'
 import { type Data, toKey } from '../model/data.js'
 import { KiB, MiB } from '../model/units.js'
+import type { StoreEngine } from '../sharing/store.js'
 import type { AdditionalIteratorOptions } from './options.js'
 import { type EncodedRange, rangeOf } from './range.js'
 import { ZoneSnapshot } from './snapshot.js'
@@ -32,7 +32,7 @@ const PAGE_BYTES = 64 * KiB
  * item of a page's current entry.
  */
 export class Pager<Item> {
-  readonly #engine: Engine
+  readonly #engine: StoreEngine
   readonly #scan: Scan
   readonly #snapshot: Snapshot
   readonly #ownsSnapshot: boolean
@@ -42,7 +42,7 @@ export class Pager<Item> {
   #readAhead = FIRST_READ_AHEAD
 
   constructor(
-    engine: Engine,
+    engine: StoreEngine,
     options: EncodedIteratorOptions,
     parts: Parts,
     take: (page: Page) => Item,
@@ -115,7 +115,7 @@ export class Pager<Item> {
   }
 }
 
-function aborted(): Error {
+export function aborted(): Error {
   const error = new StoreError('LEVEL_ABORTED', 'Operation has been aborted')
   return Object.assign(error, { name: 'AbortError' })
 }

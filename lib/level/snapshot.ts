@@ -1,7 +1,7 @@
 import { type AbstractLevel, AbstractSnapshot } from 'abstract-level'
-import type { Engine } from '../engine/engine.js'
 import type { Snapshot } from '../engine/read/snapshots.js'
 import { StoreError } from '../errors.js'
+import type { StoreEngine } from '../sharing/store.js'
 
 /** abstract-level's types leave out this constructor. */
 const Base = AbstractSnapshot as new (options: object) => AbstractSnapshot
@@ -28,17 +28,17 @@ export class TransactionSnapshot {
  * valid only for the opening that made it.
  */
 export class ZoneSnapshot extends Base {
-  readonly #engine: Engine
+  readonly #engine: StoreEngine
   readonly #snapshot: Snapshot
 
-  constructor(engine: Engine, options: { owner: AbstractLevel<unknown> }) {
+  constructor(engine: StoreEngine, options: { owner: AbstractLevel<unknown> }) {
     super(options)
     this.#engine = engine
     this.#snapshot = engine.reader.takeSnapshot()
   }
 
   /** The engine's form of a `snapshot` option. */
-  static unwrap(given: unknown, engine: Engine): Snapshot | undefined {
+  static unwrap(given: unknown, engine: StoreEngine): Snapshot | undefined {
     if (given === undefined || given === null) return undefined
     if (given instanceof ZoneSnapshot && given.#engine === engine) return given.#snapshot
     if (given instanceof TransactionSnapshot) return given.snapshot

@@ -3,7 +3,7 @@ import type { ReadSet } from '../engine/read/read-set.js'
 import { type Data, toKey } from '../model/data.js'
 import { endsAfter, type KeyRange } from '../model/range.js'
 import { type Key, keyAfter } from '../model/table.js'
-import { rangeOf } from './range.js'
+import { prefixedRange } from './range.js'
 import type { StoredEntries, StoredEntry } from './stored-entries.js'
 import { formOf, inForm, type Scope, type Write } from './transaction-scope.js'
 
@@ -43,7 +43,7 @@ export class TransactionIterator extends AbstractIterator<unknown, unknown, unkn
     openEntries: (range: KeyRange, reverse: boolean, limit: number) => StoredEntries,
   ) {
     const { prefix = '' } = scope.db as { prefix?: string }
-    const range = prefixedRange(scope, options, prefix)
+    const range = prefixedRange(scope.keys, options, prefix)
     super(scope.db, {
       ...options,
       [KEY_ENCODING as symbol]: scope.keys,
@@ -106,15 +106,4 @@ export class TransactionIterator extends AbstractIterator<unknown, unknown, unkn
     this.#readAt ??= this.#reads.ranges.length
     this.#reads.ranges[this.#readAt] = range
   }
-}
-
-function prefixedRange({ keys }: Scope, options: object, prefix: string): KeyRange {
-  const bounds = Object.entries(options).filter(([name]) => /^[gl]te?$/.test(name))
-  const { lower, upper } = rangeOf(
-    Object.fromEntries(bounds.map(([name, key]) => [name, keys.encode(key)])),
-  )
-  const beyond = prefix
-    ? prefix.slice(0, -1) + String.fromCharCode(prefix.charCodeAt(prefix.length - 1) + 1)
-    : undefined
-  return { lower: prefix + lower, upper: upper === undefined ? beyond : prefix + upper }
 }

@@ -1,5 +1,4 @@
 import type * as Level from 'abstract-level'
-import type { Engine } from '../engine/engine.js'
 import type { Attempt } from '../engine/transactions/attempt.js'
 import type { Durability } from '../engine/write/writer.js'
 import { badOption, notOpen, StoreError } from '../errors.js'
@@ -7,6 +6,7 @@ import { type Data, keep, roomFor, toKey } from '../model/data.js'
 import type { KeyRange } from '../model/range.js'
 import type { Key } from '../model/table.js'
 import { KiB } from '../model/units.js'
+import type { StoreEngine } from '../sharing/store.js'
 import { COMMIT, type Database, OWN, pack, returnBatch, takeBatch } from './database.js'
 import { type Codec, decode, standInFor } from './encoded.js'
 import type { ExpiryOptions } from './options.js'
@@ -100,13 +100,13 @@ type ReadMethod = '_get' | '_getMany' | '_has'
  */
 export class OpenTransaction {
   readonly #root: Root
-  readonly #engine: Engine
+  readonly #engine: StoreEngine
   readonly #attempt: Attempt
   readonly #writes = new Map<Key, Write>()
   #iterators: TransactionIterator[] | undefined
   #hasEnded = false
 
-  private constructor(root: Root, engine: Engine, attempt: Attempt) {
+  private constructor(root: Root, engine: StoreEngine, attempt: Attempt) {
     this.#root = root
     this.#engine = engine
     this.#attempt = attempt
@@ -115,7 +115,7 @@ export class OpenTransaction {
   /** One attempt: the callback, then the commit. */
   static async run<T>(
     root: Root,
-    engine: Engine,
+    engine: StoreEngine,
     attempt: Attempt,
     callback: (transaction: never) => T | Promise<T>,
     durability: Durability,
@@ -126,7 +126,7 @@ export class OpenTransaction {
       transaction.#end()
       // A transaction that only reads takes effect at its snapshot, so no write can conflict with
       // it.
-      if (transaction.#writes.size === 0) attempt.checkExpiry()
+      if (transaction.#writes.size === 0) attempt.check()
       const committing = transaction.#writes.size > 0 && transaction.#commit(durability)
       if (committing) await committing
       return result

@@ -1,7 +1,6 @@
 import type * as Level from 'abstract-level'
 import { checkFields, checkInteger, checkPath } from '../checks.js'
 import { destroyEmulator } from '../device/emulator-directory.js'
-import type { Engine } from '../engine/engine.js'
 import { openEngine } from '../engine/open.js'
 import type { Stats, ZoneInfo } from '../engine/stats.js'
 import { badOption, StoreError } from '../errors.js'
@@ -15,6 +14,7 @@ import { type FormatOptions, formatDevice } from '../maintenance/format.js'
 import { type RepairResult, repairStore } from '../maintenance/repair/repair.js'
 import { type Data, MAX_KEY_SIZE, toKey } from '../model/data.js'
 import { type Key, keyAfter } from '../model/table.js'
+import type { StoreEngine } from '../sharing/store.js'
 import { ZoneLevelBase } from './base.js'
 import type {
   BatchOperation,
@@ -32,10 +32,11 @@ import type {
 } from './call-types.js'
 import { checkOptions } from './check-options.js'
 import { copyOpenOptions } from './copy-arguments.js'
-import { checkLocation, type Database } from './database.js'
+import { checkLocation, type Database, STORE } from './database.js'
 import { isNil } from './encoded.js'
 import type { OpenOptions, WriteOptions } from './options.js'
 import { OpenTransaction, type Transaction, type TransactionOptions } from './transaction.js'
+import { type Change, type WatchOptions, watch } from './watch.js'
 
 const BEYOND_ALL_KEYS: Key = '\xff'.repeat(MAX_KEY_SIZE + 1)
 
@@ -121,6 +122,17 @@ export class ZoneLevel<KDefault = string, VDefault = string> extends ZoneLevelBa
   }
 
   /**
+   * Gives each batch that touches a range, once and in order: from this call on, or from after the
+   * `sequence` given as `after`. It fails with `ZONE_TOO_OLD` rather than leave one out, and ends
+   * when the store is closed.
+   */
+  watch<K = KDefault, V = VDefault>(
+    options: WatchOptions<K, V> = {},
+  ): AsyncIterableIterator<Change<K, V>> {
+    return watch(this as unknown as Database<unknown, unknown>, options)
+  }
+
+  /**
    * Copies the store as it is now to `directory`, while writes go on. If that holds an earlier
    * backup, only what is new is copied.
    */
@@ -128,7 +140,7 @@ export class ZoneLevel<KDefault = string, VDefault = string> extends ZoneLevelBa
     return this.#whenOpen(() => {
       const location = checkPath('directory', directory)
       const order = copyOrder('backup', location, options, [])
-      return (engine) => engine.order.run(() => engine.reader.calls.track(copyStore(engine, order)))
+      return () => (this as unknown as Database<unknown, unknown>)[STORE].backup(order)
     })
   }
 
@@ -214,7 +226,7 @@ export class ZoneLevel<KDefault = string, VDefault = string> extends ZoneLevelBa
    * Runs a call now, or once the store has opened. `prepare` runs at once either way: it checks and
    * copies the arguments, and returns the work to do on the engine.
    */
-  #whenOpen<T>(prepare: () => (engine: Engine) => Promise<T>): Promise<T> {
+  #whenOpen<T>(prepare: () => (engine: StoreEngine) => Promise<T>): Promise<T> {
     try {
       if (this.status === 'opening') {
         const call = prepare()

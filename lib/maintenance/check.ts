@@ -15,16 +15,19 @@ export interface CheckResult {
   problems: string[]
 }
 
+export type CheckedStore = Pick<Engine, 'versions' | 'zones' | 'devices' | 'store' | 'close'>
+
 /** Verifies the manifest, the log, every table and value file, and the space accounts. It changes nothing. */
 export async function checkStore(
   location: string,
   settings: Settings,
   onProgress?: (bytes: number, total: number) => void,
+  open: (location: string, settings: Settings) => Promise<CheckedStore> = openEngine,
 ): Promise<CheckResult> {
   const result: CheckResult = { tables: 0, entries: 0, bytes: 0, problems: [] }
-  let engine: Engine
+  let engine: CheckedStore
   try {
-    engine = await openEngine(location, { ...settings, readOnly: true })
+    engine = await open(location, { ...settings, readOnly: true })
   } catch (error) {
     if (codeOf(error) !== 'LEVEL_CORRUPTION') throw error
     return { ...result, problems: [withoutRemedy(messageOf(error))] }

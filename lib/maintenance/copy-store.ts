@@ -120,13 +120,14 @@ async function copyCheckpoint(
       const earlier = file.size === 0 ? file : earlierOf(file)
       if (earlier) copies.push({ ...file, extents: earlier.extents })
       else {
-        // Damage must not take the place of a sound backup.
+        copies.push(await target.write(file, (from, length) => checkpoint.read(file, from, length)))
+        // Damage must not take the place of a sound backup. This comes last, so that it also shows
+        // that no other process has reset the file's zones meanwhile.
         if (!(await checkpoint.isSound(file))) {
           throw corruption(
             `${'holds' in file ? 'value file' : 'table'} ${file.id} fails its checks`,
           )
         }
-        copies.push(await target.write(file, (from, length) => checkpoint.read(file, from, length)))
         copiedBytes += file.size
         order.onProgress?.({ copiedBytes, totalBytes })
       }

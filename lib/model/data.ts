@@ -9,6 +9,7 @@ export type Data = string | Uint8Array
 
 const LIMITS = { key: 64 * KiB, value: 256 * MiB }
 export const MAX_KEY_SIZE = LIMITS.key
+export const MAX_VALUE_SIZE = LIMITS.value
 export const MAX_BATCH_SIZE = GiB
 
 /** Up to this length, a string gets room for the worst case and is not measured first. */

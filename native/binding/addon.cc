@@ -1,5 +1,7 @@
 #include <napi.h>
 
+#include <random>
+
 #include "base/crc32c.h"
 #include "base/entry.h"
 #include "binding/batch_memory.h"
@@ -19,6 +21,11 @@ Napi::Value Now(const Napi::CallbackInfo& arguments) {
   return Napi::Number::New(arguments.Env(), static_cast<double>(zone_level::Now()));
 }
 
+Napi::Value ProcessToken(const Napi::CallbackInfo& arguments) {
+  static const uint32_t token = std::random_device()();
+  return Napi::Number::New(arguments.Env(), token);
+}
+
 Napi::Value BatchMemory(const Napi::CallbackInfo& arguments) {
   const Napi::Env env = arguments.Env();
   return {env, zone_level::Guard(env, [&] {
@@ -29,6 +36,7 @@ Napi::Value BatchMemory(const Napi::CallbackInfo& arguments) {
 Napi::Object Initialize(Napi::Env env, Napi::Object exports) {
   exports["Device"] = zone_level::DefineDevice(env);
   exports["Store"] = zone_level::DefineStore(env);
+  exports["Replica"] = zone_level::DefineReplica(env);
   exports["Cursor"] = zone_level::DefineCursor(env);
   exports["Merge"] = zone_level::DefineMerge(env);
   exports["Governor"] = zone_level::DefineGovernor(env);
@@ -37,6 +45,7 @@ Napi::Object Initialize(Napi::Env env, Napi::Object exports) {
   exports["crc32c"] = Napi::Function::New<Checksum>(env);
   exports["batchMemory"] = Napi::Function::New<BatchMemory>(env);
   exports["now"] = Napi::Function::New<Now>(env);
+  exports["processToken"] = Napi::Function::New<ProcessToken>(env);
   return exports;
 }
 

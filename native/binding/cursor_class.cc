@@ -13,9 +13,10 @@ class JsCursor {
  public:
   explicit JsCursor(Arguments arguments)
       : session_(SessionOf(arguments[0])),
+        snapshot_(ToInteger(arguments[1])),
         cursor_(std::make_shared<Cursor>(Cursor::Options{
             .direction = ToBoolean(arguments[2]) ? Direction::kReverse : Direction::kForward,
-            .snapshot = ToInteger(arguments[1]),
+            .snapshot = snapshot_,
             .keys = ToBoolean(arguments[3]),
             .values = ToBoolean(arguments[4]),
             .fill_cache = ToBoolean(arguments[5]),
@@ -28,13 +29,13 @@ class JsCursor {
   Napi::Value Read(Arguments arguments) {
     Buffer page;
     page.Reserve(kUsualPageSize);
-    Idle().Fill(*session_->store().view(), ToLimits(arguments, false), page);
+    Idle().Fill(*session_->store().ViewAt(snapshot_), ToLimits(arguments, false), page);
     return FromBytes(arguments.Env(), page.view());
   }
 
   Napi::Value ReadLater(Arguments arguments) {
     Idle();
-    const auto fill = [cursor = cursor_, view = session_->store().view(),
+    const auto fill = [cursor = cursor_, view = session_->store().ViewAt(snapshot_),
                        limits = ToLimits(arguments, true)] {
       Buffer page;
       cursor->Fill(*view, limits, page);
@@ -59,6 +60,7 @@ class JsCursor {
   }
 
   const Session::Handle session_;
+  const Sequence snapshot_;
   std::shared_ptr<Cursor> cursor_;
 };
 

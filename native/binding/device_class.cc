@@ -136,6 +136,25 @@ class JsDevice {
         session_->commands, [&device = session_->devices] { return device.Report(); }, FromReport);
   }
 
+  Napi::Value ReportSync(Arguments arguments) {
+    return FromReport(arguments.Env(), session_->devices.Report());
+  }
+
+  Napi::Value WrittenSync(Arguments arguments) {
+    return FromInteger(arguments.Env(), session_->devices.Written(ToUint32(arguments[0])));
+  }
+
+  Napi::Value ReadSync(Arguments arguments) {
+    Buffer bytes(ToUint32(arguments[2]));
+    session_->devices.Read(ToUint32(arguments[0]), ToInteger(arguments[1]), bytes.span(),
+                           IoClass::kMetadata);
+    return FromBytes(arguments.Env(), bytes.view());
+  }
+
+  void ForgetZones(Arguments arguments) {
+    session_->device()->DropCache(ToVector(arguments[0], ToUint32));
+  }
+
   Napi::Value Read(Arguments arguments) {
     const Extent range{ToUint32(arguments[0]), ToInteger(arguments[1]), ToUint32(arguments[2])};
     return session_->Run(
@@ -374,6 +393,10 @@ Napi::Value DefineDevice(Napi::Env env) {
                            Class::Method<&JsDevice::CutPower>("cutPower"),
                            Class::Method<&JsDevice::Sync>("sync"),
                            Class::Method<&JsDevice::Manage>("manage"),
+                           Class::Method<&JsDevice::ReportSync>("reportSync"),
+                           Class::Method<&JsDevice::WrittenSync>("writtenSync"),
+                           Class::Method<&JsDevice::ReadSync>("readSync"),
+                           Class::Method<&JsDevice::ForgetZones>("forgetZones"),
                            Class::Method<&JsDevice::DropCache>("dropCache"),
                            Class::Method<&JsDevice::ReserveDisk>("reserveDisk"),
                            Class::Method<&JsDevice::FreeDisk>("freeDisk"),

@@ -32,7 +32,7 @@ MergeSpec ToMergeSpec(Napi::Object order, Store& store) {
                      .restart_interval = ToUint32(order["restartInterval"]),
                      .min_block_size = ToUint32(order["minBlockSize"])},
           .io_class = ToEnum(order["ioClass"], IoClass::kMetadata),
-          .range_deletes = &store.range_deletes(),
+          .range_deletes = store.view()->range_deletes,
           .durable_sequence = ToInteger(order["durableSequence"]),
           .warmed = &store.context(),
           .min_value_size = oldest > 0 ? ToInteger(order["minValueSize"]) : SIZE_MAX,

@@ -16,6 +16,7 @@
 #include "device/device_set.h"
 #include "device/governor.h"
 #include "device/metered_device.h"
+#include "store/replica.h"
 #include "store/store.h"
 #include "table/fetcher.h"
 
@@ -58,6 +59,8 @@ class Session {
   // These two throw if there is none yet.
   const std::shared_ptr<MeteredDevice>& device();
   Store& store();
+  // Makes the store one that follows another's, at first use.
+  Replica& replica() { return replica_ ? *replica_ : replica_.emplace(store(), *device()); }
 
   // Made at first use. Both are null if there is no io_uring, or `may_use_ring` is false.
   IoRing* Ring(Napi::Env env);
@@ -115,6 +118,7 @@ class Session {
 
   std::shared_ptr<MeteredDevice> device_;
   std::unique_ptr<Store> store_;
+  std::optional<Replica> replica_;
   std::optional<MemoryCharge> write_memory_;
   std::unique_ptr<LoopRing> ring_;
   std::optional<Fetcher> fetcher_;

@@ -198,6 +198,16 @@ class JsStore {
     return FromInteger(arguments.Env(), store().sequence());
   }
 
+  void AnnounceManifestEdit(Arguments /*arguments*/) { store().log().AnnounceManifestEdit(); }
+  void KeepChanges(Arguments /*arguments*/) { store().KeepChanges(); }
+
+  Napi::Value CopyChanges(Arguments arguments) {
+    Buffer changes;
+    store().CopyChanges(ToInteger(arguments[0]), ToInteger(arguments[1]), ToInteger(arguments[2]),
+                        changes);
+    return FromBuffer(arguments.Env(), std::move(changes));
+  }
+
   void Seal(Arguments /*arguments*/) { store().Seal(); }
 
   void ProtectSnapshots(Arguments arguments) { store().ProtectSnapshots(ToIntegers(arguments[0])); }
@@ -348,9 +358,10 @@ class JsStore {
     const uint32_t flags = ToUint32(arguments[3]);
     const ValueParts parts = ToValueParts(flags);
     const ReadOptions options = ToReadOptions(flags);
-    const View& view = *store().view();
+    const Sequence snapshot = ToInteger(arguments[2]);
+    const View& view = *store().ViewAt(snapshot);
     KeySearch search(view.runs, key);
-    const Lookup lookup = GetOne(view, search, ToInteger(arguments[2]), options, parts);
+    const Lookup lookup = GetOne(view, search, snapshot, options, parts);
     if (!lookup.has_value()) {
       return Napi::Number::New(
           env, lookup.outcome == Lookup::Outcome::kWouldBlock ? kDeferred : kAbsent);
@@ -372,7 +383,8 @@ class JsStore {
   Napi::Value GetManyNow(Arguments arguments) {
     const uint32_t flags = ToUint32(arguments[3]);
     Buffer found;
-    GetMany(*store().view(), ToBytes(arguments[0], arguments[1]), ToInteger(arguments[2]),
+    const Sequence snapshot = ToInteger(arguments[2]);
+    GetMany(*store().ViewAt(snapshot), ToBytes(arguments[0], arguments[1]), snapshot,
             ToReadOptions(flags), ToValueParts(flags), found);
     return FromBytes(arguments.Env(), found.view());
   }
@@ -391,7 +403,7 @@ class JsStore {
       });
     };
     try {
-      FetchMany(*fetcher, store().view(), keys, snapshot, ToReadOptions(flags), ToValueParts(flags),
+      FetchMany(*fetcher, store().ViewAt(snapshot), keys, snapshot, ToReadOptions(flags), ToValueParts(flags),
                 end);
     } catch (...) {
       mailbox.Reject(pending.ticket, std::current_exception());
@@ -403,7 +415,7 @@ class JsStore {
   Napi::Value GetManyLater(Arguments arguments) {
     return session_->Run(
         session_->reads,
-        [view = store().view(), keys = std::string(ToBytes(arguments[0], arguments[1])),
+        [view = store().ViewAt(ToInteger(arguments[2])), keys = std::string(ToBytes(arguments[0], arguments[1])),
          snapshot = std::min(ToInteger(arguments[2]), store().sequence()),
          flags = ToUint32(arguments[3]) | kMayBlock] {
           Buffer found;
@@ -507,6 +519,9 @@ Napi::Value DefineStore(Napi::Env env) {
                            Class::Method<&JsStore::LocateLog>("locateLog"),
                            Class::Method<&JsStore::LogPosition>("logPosition"),
                            Class::Method<&JsStore::LastSequence>("sequence"),
+                           Class::Method<&JsStore::AnnounceManifestEdit>("announceManifestEdit"),
+                           Class::Method<&JsStore::KeepChanges>("keepChanges"),
+                           Class::Method<&JsStore::CopyChanges>("copyChanges"),
                            Class::Method<&JsStore::Seal>("seal"),
                            Class::Method<&JsStore::Install>("install"),
                            Class::Method<&JsStore::InstallLater>("installLater"),

@@ -29,6 +29,7 @@ class DeviceSet final : public ZonedDevice {
 
   const Geometry& geometry() const override { return Device(0).geometry(); }
   std::vector<ZoneReport> Report() override { return Device(0).Report(); }
+  uint64_t Written(ZoneId zone) override { return Device(zone).Written(zone & kZoneMask); }
   void Append(ZoneId zone, uint64_t offset, Bytes data, IoClass io_class) override {
     Device(zone).Append(zone & kZoneMask, offset, data, io_class);
   }

@@ -15,6 +15,7 @@ class DeviceWrapper : public ZonedDevice {
 
   const Geometry& geometry() const override { return inner_->geometry(); }
   std::vector<ZoneReport> Report() override { return inner_->Report(); }
+  uint64_t Written(ZoneId zone) override { return inner_->Written(zone); }
   void Append(ZoneId zone, uint64_t offset, Bytes data, IoClass io_class) override {
     inner_->Append(zone, offset, data, io_class);
   }

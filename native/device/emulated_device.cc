@@ -54,10 +54,8 @@ class EmulatedDevice final : public ZonedDevice {
         in_memory_(!options.without_nowait && lock_.directory()->InMemory()),
         is_direct_(options.direct),
         has_nowait_(!options.without_nowait) {
-    // A crash can leave part of a block, which the next append overwrites.
     files_.List(geometry_.zone_count, [this](ZoneId zone, uint64_t length) {
-      const uint64_t written =
-          std::min(RoundDown(length, geometry_.block_size), geometry_.zone_capacity);
+      const uint64_t written = WrittenIn(length);
       rules_.Restore(zone, written);
       if (written > 0) audit_.Expect(zone, written);
     });
@@ -65,7 +63,18 @@ class EmulatedDevice final : public ZonedDevice {
 
   const Geometry& geometry() const override { return geometry_; }
 
-  std::vector<ZoneReport> Report() override { return rules_.Report(); }
+  std::vector<ZoneReport> Report() override {
+    if (access_ != Access::kInspect) return rules_.Report();
+    ZoneRules now(geometry_);
+    files_.List(geometry_.zone_count,
+                [&](ZoneId zone, uint64_t length) { now.Restore(zone, WrittenIn(length)); });
+    return now.Report();
+  }
+
+  uint64_t Written(ZoneId zone) override {
+    const auto status = lock_.directory()->Stat(ZoneFiles::NameOf(zone));
+    return status ? WrittenIn(status->size) : 0;
+  }
 
   void Append(ZoneId zone, uint64_t offset, Bytes data, IoClass io_class) override {
     CheckWritable("write", zone, access_);
@@ -155,6 +164,9 @@ class EmulatedDevice final : public ZonedDevice {
   std::shared_ptr<const Directory> directory() const override { return lock_.directory(); }
 
   void DropCache(std::span<const ZoneId> zones) override {
+    if (access_ == Access::kInspect) {
+      for (const ZoneId zone : zones) files_.Forget(zone);
+    }
     if (access_ != Access::kReadWrite) return;
     for (const ZoneId zone : zones) {
       CheckZone("sync", zone, geometry_);
@@ -165,6 +177,11 @@ class EmulatedDevice final : public ZonedDevice {
   void ReserveDisk(uint64_t bytes) override { lock_.Reserve(bytes); }
 
  private:
+  // A crash can leave part of a block, which the next append overwrites.
+  uint64_t WrittenIn(uint64_t file_length) const {
+    return std::min(RoundDown(file_length, geometry_.block_size), geometry_.zone_capacity);
+  }
+
   void Finish(ZoneId zone) {
     ZoneChange change(rules_, zone, rules_.BeginFinish(zone));
     if (change.written() == geometry_.zone_capacity) return;

@@ -31,6 +31,8 @@ class ZoneFiles {
   // Opens the file, making it if need be.
   SharedFile Create(ZoneId zone);
   void Remove(ZoneId zone);
+  // Has the next use open the zone's file anew.
+  void Forget(ZoneId zone) { cache_.Forget(zone); }
 
   // Makes every finished Create and Remove durable. Free if they already are.
   void SyncDirectory();

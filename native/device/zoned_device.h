@@ -81,6 +81,12 @@ class ZonedDevice {
   // The zones in order. Empty zones at the end may be left out.
   virtual std::vector<ZoneReport> Report() = 0;
 
+  // The `written` of one zone, as it is now even if another process is the writer.
+  virtual uint64_t Written(ZoneId zone) {
+    const std::vector<ZoneReport> zones = Report();
+    return zone < zones.size() ? zones[zone].written : 0;
+  }
+
   // Writes at `offset`, which must be the write pointer. `data` is page-aligned, a whole number of
   // blocks, and fits the zone's capacity. One append or command per zone at a time. After a
   // failure, part of `data` may have been written.
@@ -123,6 +129,7 @@ class ZonedDevice {
   // Null if there is none.
   virtual std::shared_ptr<const Directory> directory() const { return nullptr; }
   // Has later reads of `zones` show what the disk holds. After a failed sync, the cache may differ.
+  // So may an open file, once another process has reset its zone.
   virtual void DropCache(std::span<const ZoneId> /*zones*/) {}
   // Keeps this much of the disk from other users, also while the device is closed.
   virtual void ReserveDisk(uint64_t /*bytes*/) {}

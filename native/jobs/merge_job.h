@@ -32,7 +32,7 @@ struct MergeSpec {
   TableFormat format;
   IoClass io_class = IoClass::kCompaction;
   // What those up to `durable_sequence` hide is dropped. A crash could still undo the later ones.
-  const RangeDeletes* range_deletes = nullptr;
+  std::shared_ptr<const RangeDeletes> range_deletes{};
   Sequence durable_sequence = 0;
   // Whose cache gets the new blocks of hot keys.
   TableContext* warmed = nullptr;

@@ -30,6 +30,23 @@ struct RecordHeader {
 };
 static_assert(sizeof(RecordHeader) == 16);
 
+struct LogRecord {
+  Sequence first_sequence;
+  Bytes batch;
+
+  size_t size() const { return sizeof(RecordHeader) + batch.size(); }
+};
+
+// The record at the start of `bytes`, if a whole one is there that belongs at `position`.
+inline std::optional<LogRecord> ParseRecord(LogId log, uint64_t position, Bytes bytes) {
+  if (bytes.size() < sizeof(RecordHeader)) return std::nullopt;
+  const auto header = Load<RecordHeader>(bytes.data());
+  const Bytes batch = bytes.substr(sizeof header, header.batch_size);
+  const bool is_sound = batch.size() == header.batch_size && !batch.empty() &&
+                        header.checksum == header.ComputeChecksum(log, position, batch);
+  return is_sound ? std::optional(LogRecord{header.first_sequence, batch}) : std::nullopt;
+}
+
 struct FrameHeader {
   // Chunks follow, which have checksums of their own.
   static constexpr uint32_t kMagic = 0x324c4c5a;  // "ZLL2"

@@ -11,28 +11,6 @@ namespace {
 
 constexpr size_t kReadSize = 8 * kMaxFrameSize;
 
-// Visits every sound frame, also those beyond a bad block: they tell damage from a torn end.
-void ForEachFrame(ZonedDevice& device, LogId log, const LogSource::Range& range,
-                  const std::function<void(const Frame&)>& visit) {
-  const size_t block_size = device.geometry().block_size;
-  Buffer window;
-  Buffer scratch;
-  for (uint64_t offset = range.start; offset < range.end;) {
-    window.Resize(std::min<uint64_t>(kReadSize, range.end - offset));
-    device.Read(range.zone, offset, window.span(), IoClass::kLog);
-    const bool last = offset + window.size() == range.end;
-    const size_t limit = last ? window.size() : window.size() - kMaxFrameSize;
-    size_t at = 0;
-    while (at < limit) {
-      const std::optional<Frame> frame =
-          ParseFrame(log, window.view().substr(at), block_size, scratch);
-      if (frame) visit(*frame);
-      at += frame ? frame->size : block_size;
-    }
-    offset += at;
-  }
-}
-
 // Cuts the stream into records. It holds only bytes that were read, whatever a length claims.
 class RecordAssembler {
  public:
@@ -113,6 +91,27 @@ bool SalvageRest(ZonedDevice& device, const LogSource& source, RecordAssembler& 
 }
 
 }  // namespace
+
+void ForEachFrame(ZonedDevice& device, LogId log, const LogSource::Range& range,
+                  const std::function<void(const Frame&)>& visit) {
+  const size_t block_size = device.geometry().block_size;
+  Buffer window;
+  Buffer scratch;
+  for (uint64_t offset = range.start; offset < range.end;) {
+    window.Resize(std::min<uint64_t>(kReadSize, range.end - offset));
+    device.Read(range.zone, offset, window.span(), IoClass::kLog);
+    const bool last = offset + window.size() == range.end;
+    const size_t limit = last ? window.size() : window.size() - kMaxFrameSize;
+    size_t at = 0;
+    while (at < limit) {
+      const std::optional<Frame> frame =
+          ParseFrame(log, window.view().substr(at), block_size, scratch);
+      if (frame) visit(*frame);
+      at += frame ? frame->size : block_size;
+    }
+    offset += at;
+  }
+}
 
 bool ReplayLog(ZonedDevice& device, const LogSource& source, const ApplyBatch& apply) {
   RecordAssembler records(source.id, source.position, apply);

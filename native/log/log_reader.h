@@ -26,6 +26,10 @@ struct LogSource {
   bool salvage = false;
 };
 
+// Visits every sound frame, also those beyond a bad block: they tell damage from a torn end.
+void ForEachFrame(ZonedDevice& device, LogId log, const LogSource::Range& range,
+                  const std::function<void(const Frame&)>& visit);
+
 using ApplyBatch = std::function<void(Sequence first_sequence, Bytes batch)>;
 
 // Passes on, in order, each whole record in the zones and then in the ring. A crash may have cut

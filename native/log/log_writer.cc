@@ -1,6 +1,7 @@
 #include "log/log_writer.h"
 
 #include <algorithm>
+#include <cstddef>
 #include <iterator>
 #include <string>
 #include <utility>
@@ -48,6 +49,7 @@ bool LogWriter::Append(Sequence first_sequence, Bytes batch,
     try {
       ring_.Write(start, header.bytes());
       ring_.Write(start + sizeof header, batch);
+      ring_.Announce(offsetof(LogProgress, end), end);
       in_ring_ = end;
     } catch (const Error&) {
       Fail(lock);
@@ -96,6 +98,18 @@ uint64_t LogWriter::durable_position() {
   return durable_;
 }
 
+void LogWriter::AnnounceManifestEdit() {
+  const Lock lock(mutex_);
+  AnnounceIfPossible(offsetof(LogProgress, manifest_edits), ++manifest_edits_);
+}
+
+void LogWriter::AnnounceIfPossible(size_t field, uint64_t value) {
+  try {
+    ring_.Announce(field, value);
+  } catch (const Error&) {  // NOLINT(bugprone-empty-catch): the next append reports it.
+  }
+}
+
 void LogWriter::AddZone(ZoneId zone) {
   const Lock lock(mutex_);
   zones_.push_back(zone);
@@ -129,6 +143,7 @@ void LogWriter::Scrub(Callback callback) {
 void LogWriter::Stop(Callback callback) {
   Lock lock(mutex_);
   if (stopping_) ThrowInvalidArgument("The log was stopped before");
+  AnnounceIfPossible(offsetof(LogProgress, has_stopped), 1);
   sync_target_ = end_;
   StartDrain();
   stopping_ = true;
@@ -278,6 +293,7 @@ void LogWriter::RefillRing() {
       }
       start = end;
     }
+    ring_.Announce(offsetof(LogProgress, end), start);
     backlog_.pop_front();
   }
 }

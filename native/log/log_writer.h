@@ -77,6 +77,9 @@ class LogWriter {
   LogId id() const { return options_.id; }
   uint64_t durable_position();
 
+  // Tells followers to read the manifest again.
+  void AnnounceManifestEdit();
+
   // Gives the log an empty zone to go on in.
   void AddZone(ZoneId zone);
 
@@ -122,6 +125,8 @@ class LogWriter {
   };
   using Lock = std::unique_lock<std::mutex>;
 
+  // For word that followers can do without, since they also look by themselves now and then.
+  void AnnounceIfPossible(size_t field, uint64_t value);
   void StartDrain();
   void Drain();
   void Fail(Lock& lock);
@@ -155,6 +160,7 @@ class LogWriter {
   uint64_t sync_target_ = 0;
   uint64_t released_ = 0;
   uint64_t address_ = 0;
+  uint64_t manifest_edits_ = 0;
   std::deque<BackloggedRecord> backlog_;
   std::deque<ValueSpan> values_;  // That are not yet all written.
   std::deque<LogChunk> chunks_;

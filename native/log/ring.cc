@@ -1,6 +1,7 @@
 #include "log/ring.h"
 
 #include <algorithm>
+#include <atomic>
 #include <cerrno>
 #include <exception>
 #include <string>
@@ -21,6 +22,12 @@ std::vector<std::string> PathsToCreateAt(const RingFile& file) {
 
 }  // namespace
 
+std::vector<std::string> Ring::PathsToSearch(const RingFile& file) {
+  std::vector<std::string> paths = PathsToCreateAt(file);
+  paths.insert(paths.end(), file.former_paths.begin(), file.former_paths.end());
+  return paths;
+}
+
 Ring::Ring(const RingFile& file, uint64_t log_id) {
   PrepareMappedCopies();
   std::exception_ptr first_failure;
@@ -36,9 +43,7 @@ Ring::Ring(const RingFile& file, uint64_t log_id) {
 }
 
 void Ring::Recover(const RingFile& file, uint64_t position, Buffer& out) {
-  std::vector<std::string> paths = PathsToCreateAt(file);
-  paths.insert(paths.end(), file.former_paths.begin(), file.former_paths.end());
-  for (const std::string& path : paths) {
+  for (const std::string& path : PathsToSearch(file)) {
     const RingPlace place(file.directory, path);
     const FileDescriptor descriptor = place.OpenIfTrusted(file.device);
     if (!descriptor.valid()) continue;
@@ -67,6 +72,11 @@ void Ring::Read(uint64_t position, std::span<char> out) const {
   CheckIntact();
 }
 
+void Ring::Announce(size_t field, uint64_t value) {
+  std::atomic_thread_fence(std::memory_order_release);
+  WritePiece(kProgressOffset + field, {reinterpret_cast<const char*>(&value), sizeof value});
+}
+
 void Ring::Create(const RingFile& file, const std::string& path, uint64_t log_id) {
   place_ = RingPlace(file.directory, path);
   const FileDescriptor descriptor = place_.Create(file.device);
@@ -76,19 +86,19 @@ void Ring::Create(const RingFile& file, const std::string& path, uint64_t log_id
     ThrowSystemError(verb + place_.path(), error);
   };
   // Except where the file system copies on write, this lets writes go on when the disk is full.
-  check("allocate ", os::Allocate(descriptor.get(), kSize));
+  check("allocate ", os::Allocate(descriptor.get(), kFileSize));
   const Bytes id(reinterpret_cast<const char*>(&log_id), sizeof log_id);
   check("allocate ", WriteAt(descriptor.get(), kSize, id).error);
   const std::optional<os::FileStatus> status = os::Stat(descriptor.get());
   check("examine ", status ? 0 : errno);
   identity_ = status.value_or(os::FileStatus{});
-  memory_.reset(os::MapFile(descriptor.get(), kSize, /*writable=*/true));
+  memory_.reset(os::MapFile(descriptor.get(), kFileSize, /*writable=*/true));
   check("map ", memory_ ? 0 : errno);
 }
 
 // A fault does not say why. The same transfer as a system call either does, or succeeds.
 void Ring::WritePiece(size_t at, Bytes bytes) {
-  if (CopyMapped(memory_.get() + at, bytes.data(), bytes.size(), {memory_.get(), kSize})) return;
+  if (CopyMapped(memory_.get() + at, bytes.data(), bytes.size(), {memory_.get(), kFileSize})) return;
   const int error = WriteAt(Reopen().get(), at, bytes).error;
   if (error != 0) ThrowSystemError("write " + place_.path(), error);
 }
@@ -118,6 +128,6 @@ FileDescriptor Ring::Reopen() const {
   ThrowSystemError("open " + place_.path(), error);
 }
 
-void Ring::Unmap::operator()(char* memory) const { os::UnmapFile(memory, kSize); }
+void Ring::Unmap::operator()(char* memory) const { os::UnmapFile(memory, kFileSize); }
 
 }  // namespace zone_level

@@ -94,6 +94,7 @@ Bytes Store::Apply(std::span<const Bytes> parts, WriteOptions options) {
   const bool is_range_delete = ReadOperation(batch.data()).kind == Kind::kRangeDelete;
   const bool is_later = inserter != nullptr && !is_range_delete;
   is_later ? memtable_->ApplyLater(batch, sequence_ + 1) : memtable_->Apply(batch, sequence_ + 1);
+  if (keeps_changes_) changes_.push_back({{sequence_ + 1, sequence_ + count}, batch});
   sequence_ += count;
   memtable_size_ = memtable_->memory_used();
   if (is_later) inserter->Post([memtable = memtable_] { CompleteIfPossible(*memtable); });
@@ -101,17 +102,37 @@ Bytes Store::Apply(std::span<const Bytes> parts, WriteOptions options) {
     std::vector<Sequence> readers = snapshots_;
     readers.insert(readers.end(), flush_points_.begin(), flush_points_.end());
     std::ranges::sort(readers);
-    range_deletes_.Add(RangeDelete::Of(memtable_->range_deletes().back()), readers);
+    range_deletes_->Add(RangeDelete::Of(memtable_->range_deletes().back()), readers);
   }
   return batch;
 }
 
-void Store::LoadRangeDeletes(FileRecord record) {
+void Store::CopyChanges(Sequence after, Sequence last, size_t max_size, Buffer& out) const {
+  const auto is_past = [after](const Change& change) { return change.sequences.last <= after; };
+  for (auto change = std::ranges::partition_point(changes_, is_past);
+       change != changes_.end() && change->sequences.last <= last && out.size() < max_size;
+       ++change) {
+    out.AppendFixed(static_cast<double>(change->sequences.first));
+    out.AppendFixed(static_cast<double>(change->sequences.last));
+    out.AppendFixed(static_cast<uint32_t>(change->batch.size()));
+    out.Append(change->batch);
+  }
+}
+
+const std::shared_ptr<const View>& Store::RetainedView(Sequence snapshot) const {
+  const auto found = retained_.upper_bound(snapshot);
+  if (found == retained_.end() || found->second.oldest > snapshot) {
+    throw Error(ErrorCode::kIo, "The snapshot's view of the store is gone");
+  }
+  return found->second.view;
+}
+
+void Store::LoadRangeDeletes(FileRecord record, RangeDeletes& into) {
   const ValueFile file(context_, record.id, record.data_size, std::move(record.extents));
   const auto index = file.LoadIndex({.fill_cache = false, .io_class = IoClass::kMetadata});
   if (index->contents() != Contents::kRangeDeletes)
     ThrowCorruption("a file of range deletes holds values");
-  file.ForEach(*index, [&](const Entry& entry) { range_deletes_.Add(RangeDelete::Of(entry), {}); });
+  file.ForEach(*index, [&](const Entry& entry) { into.Add(RangeDelete::Of(entry), {}); });
 }
 
 void Store::Seal() {
@@ -147,6 +168,9 @@ std::shared_ptr<const View> Store::Install(TreeChange change) {
 
   flush_points_.erase(flush_points_.begin(),
                       flush_points_.begin() + static_cast<ptrdiff_t>(change.flushed_memtables));
+  while (!changes_.empty() && changes_.front().sequences.last <= flush_points_.front()) {
+    changes_.pop_front();
+  }
 
   View view;
   view.values = ChangeValues(change);
@@ -188,7 +212,7 @@ std::shared_ptr<const Run> Store::MakeRun(const std::vector<TableId>& ids) const
 
 std::shared_ptr<const View> Store::Publish(View view) {
   view.number = view_->number + 1;
-  view.range_deletes = &range_deletes_;
+  view.range_deletes = range_deletes_;
   view.context = &context_;
   return std::exchange(view_, std::make_shared<const View>(std::move(view)));
 }

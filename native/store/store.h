@@ -1,8 +1,11 @@
 #pragma once
 
+#include <deque>
+#include <map>
 #include <memory>
 #include <string>
 #include <unordered_map>
+#include <utility>
 #include <variant>
 #include <vector>
 
@@ -70,7 +73,7 @@ class Store {
     bool whole = true;
   };
   // Takes up the range deletes in a file. Before Replay, and oldest file first.
-  void LoadRangeDeletes(FileRecord record);
+  void LoadRangeDeletes(FileRecord record) { LoadRangeDeletes(std::move(record), *range_deletes_); }
   // Applies what an earlier log holds beyond the tables.
   Replayed Replay(const LogSource& source);
   // The log keeps track of values of `min_value_size` or more, so that a flush can leave them
@@ -96,6 +99,12 @@ class Store {
   // Returns the view that this replaces, which may be slow to free.
   std::shared_ptr<const View> Install(TreeChange change);
 
+  // From now on it lists the batches in its memtables, for CopyChanges.
+  void KeepChanges() { keeps_changes_ = true; }
+  // Adds to `out` the listed batches that end after `after` and no later than `last`, until it has
+  // `max_size` bytes. Each is two doubles, its first and last sequence, a u32 size, and the batch.
+  void CopyChanges(Sequence after, Sequence last, size_t max_size, Buffer& out) const;
+
   Lookup Find(Bytes key, Sequence snapshot, const ReadOptions& options) {
     Count(context_.counters.lookups);
     return view_->Find(key, snapshot, options);
@@ -107,16 +116,33 @@ class Store {
   std::shared_ptr<const Run> MakeRun(const std::vector<TableId>& ids) const;
 
   const std::shared_ptr<const View>& view() const { return view_; }
+  // The view in which to read at `snapshot`. It differs only for a Replica's old snapshots.
+  const std::shared_ptr<const View>& ViewAt(Sequence snapshot) const {
+    return snapshot >= oldest_in_view_ ? view_ : RetainedView(snapshot);
+  }
   Sequence sequence() const { return sequence_; }
   // As of the last write, but for what an inserter adds.
   size_t memtable_size() const { return memtable_size_; }
   TableContext& context() { return context_; }
-  RangeDeletes& range_deletes() { return range_deletes_; }
+  RangeDeletes& range_deletes() { return *range_deletes_; }
   bool has_log() const { return log_ != nullptr; }
   // Throws unless there is one.
   LogWriter& log();
 
  private:
+  friend class Replica;
+
+  struct Change {
+    SequenceRange sequences;
+    Bytes batch;  // In a memtable of the view.
+  };
+  struct Retained {
+    Sequence oldest;
+    std::shared_ptr<const View> view;
+  };
+
+  const std::shared_ptr<const View>& RetainedView(Sequence snapshot) const;
+  void LoadRangeDeletes(FileRecord record, RangeDeletes& into);
   Bytes Apply(std::span<const Bytes> parts, WriteOptions options);
   // Tells the memtable where the large values of a batch will lie in the log, and lists them.
   void FindValues(Bytes batch, Sequence first_sequence);
@@ -124,7 +150,7 @@ class Store {
   std::shared_ptr<const View> Publish(View view);
 
   TableContext context_;
-  RangeDeletes range_deletes_;
+  std::shared_ptr<RangeDeletes> range_deletes_ = std::make_shared<RangeDeletes>();
   std::vector<Sequence> snapshots_;
   // The last sequence in the tables, and then in each sealed memtable. A crash can go back to any.
   std::vector<Sequence> flush_points_;
@@ -137,6 +163,11 @@ class Store {
   std::shared_ptr<const View> view_;
   Sequence sequence_;
   std::unique_ptr<LogWriter> log_;
+  bool keeps_changes_ = false;
+  std::deque<Change> changes_;
+  // The oldest snapshot that `view_` serves. Earlier views go by the first that they do not serve.
+  Sequence oldest_in_view_ = 0;
+  std::map<Sequence, Retained> retained_;
 };
 
 }  // namespace zone_level

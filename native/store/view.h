@@ -20,7 +20,7 @@ struct View {
   std::vector<std::shared_ptr<const Run>> runs;
   std::shared_ptr<const ValueSet> values = std::make_shared<ValueSet>();
 
-  const RangeDeletes* range_deletes = nullptr;
+  std::shared_ptr<const RangeDeletes> range_deletes;
   TableContext* context = nullptr;
 
   bool has_range_deletes() const { return range_deletes != nullptr && !range_deletes->empty(); }

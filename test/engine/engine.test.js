@@ -9,6 +9,7 @@ const LIB = fileURLToPath(new URL('../../lib', import.meta.url))
 const LAYERS = [
   /^(cli|bench)\//,
   /^(level\/|index)/,
+  /^sharing\//,
   /^maintenance\//,
   /^engine\/([^/]*$|mount\/)/,
   /^engine\/transactions\//,

@@ -28,7 +28,11 @@ const files = record({
 
 export const edits = record({
   ...integers('clock nextId flushedSequence'),
-  log: record({ ...integers('id offset position'), ended: fc.boolean(), zones: few(integer) }),
+  log: record({
+    ...integers('id offset position sequenceOffset'),
+    ended: fc.boolean(),
+    zones: few(integer),
+  }),
   tiers: few(record({ device: integer, uuid: key, location: fc.string({ unit: 'binary' }) })),
   origin: record({
     condition: fc.constantFrom('whole', 'being copied', 'being repaired'),

@@ -21,6 +21,8 @@ export interface FlushParts extends ValueFlushParts {
   readonly zones: Pick<ZoneManager, 'home' | 'account' | 'sync' | 'release'>
   readonly committer: Pick<Committer, 'commit'>
   readonly policyInputs: Pick<PolicyInputs, 'lifetimeContext' | 'noteFlush'>
+  /** Is awaited while the memtables up to this write can still be read. It never rejects. */
+  beforeFlushCommit?(lastSequence: number): Promise<void> | undefined
 }
 
 export function flushOrder(
@@ -93,6 +95,8 @@ export async function flush(
     zones.account.expectInManifest(-outputs.recordBytes)
   }
 
+  const { endsCleared, lastSequence: sequence } = memtables.at(-1) as SealedMemtable
+  if (parts.beforeFlushCommit) await parts.beforeFlushCommit(sequence)
   tasks.throwIfFailed()
   onCommit()
   parts.policyInputs.noteFlush()
@@ -101,7 +105,6 @@ export async function flush(
     (sum, file) => sum + (file.isFromLog ? file.size - file.dataSize : file.size),
     bytesOf(tables),
   )
-  const { endsCleared, lastSequence: sequence } = memtables.at(-1) as SealedMemtable
   const rangeDeletes = endsCleared ? [{ ...ALL_KEYS, id: parts.versions.newId(), sequence }] : []
   await parts.committer.commit({
     put: tables,

@@ -10,7 +10,7 @@ import type { CleaningMode } from './victim-picker.js'
 
 export interface SchedulerParts
   extends CompactionSchedulerParts,
-    Pick<FlushParts, 'minValueSize' | 'makeLogDurable'>,
+    Pick<FlushParts, 'minValueSize' | 'makeLogDurable' | 'beforeFlushCommit'>,
     Pick<CopyParts, 'isUnordered'> {
   readonly committer: Pick<Committer, 'commit' | 'commitAheadOfReaders'>
   /** Oldest first. The scheduler takes them out as their flush commits. */

@@ -5,18 +5,14 @@ import type { Device } from '../../device/device.js'
 import { StoreError } from '../../errors.js'
 import type { Sizes } from '../../model/sizes.js'
 import { clamp } from '../../model/units.js'
+import { afterMicrotasks, monotonicNow, nextTurn } from '../../timers.js'
 import type { ManifestWriter } from '../manifest/manifest-writer.js'
 import { LOG_ZONES } from '../zones/budget.js'
 import type { ZoneManager } from '../zones/zone-manager.js'
 import { ringName } from './replay.js'
 
-/** Enough for other writers that were woken together to make their calls. */
-const MICROTASK_ROUNDS = 8
-
-/** A test runner may replace `process.nextTick` with one that never calls back. */
-async function afterMicrotasks(): Promise<void> {
-  for (let round = 0; round < MICROTASK_ROUNDS; round++) await undefined
-}
+/** Followers look for a new log only this often, so it takes no write sooner. See log_tail.h. */
+const LOG_START_DELAY_MS = 0.2
 
 export interface LogParts {
   readonly device: Pick<Device, 'ringFile' | 'removeRing'>
@@ -25,6 +21,8 @@ export interface LogParts {
   readonly zones: Pick<ZoneManager, 'home' | 'tiers' | 'account'>
   readonly tasks: TaskGroup
   readonly sizes: Sizes
+  /** For each log that it starts. */
+  readonly sequenceOffset: number
 }
 
 /**
@@ -66,7 +64,8 @@ export class Log {
     await this.erase()
     const zone = this.#parts.zones.home.zones.take('log').id
     const id = randomInt(1, 2 ** 48)
-    this.#manifest.log = { id, ended: false, zones: [zone], offset: 0, position: 0 }
+    const { sequenceOffset } = this.#parts
+    this.#manifest.log = { id, ended: false, zones: [zone], offset: 0, position: 0, sequenceOffset }
     await this.#manifest.record()
     await this.#store.startLog(
       id,
@@ -82,6 +81,12 @@ export class Log {
     this.#store.addLogZone(zone)
     this.#retiredZones = 0
     this.#running = true
+    const startedAt = monotonicNow()
+    while (monotonicNow() - startedAt < LOG_START_DELAY_MS) await nextTurn()
+  }
+
+  announceManifestEdit(): void {
+    if (this.#running) this.#store.announceManifestEdit()
   }
 
   /**

@@ -15,6 +15,11 @@ export interface LogRecord {
   readonly offset: number
   /** The log position of the first record that is in no table. */
   readonly position: number
+  /**
+   * Is added to the sequence numbers that `watch()` gives out. It grows after each crash, since the
+   * store then uses the numbers of lost writes again.
+   */
+  readonly sequenceOffset: number
 }
 
 export interface TierRecord {
@@ -83,7 +88,7 @@ export const EMPTY_STORE: Edit = {
   clock: 0,
   nextId: 1,
   flushedSequence: 0,
-  log: { id: 0, ended: true, zones: [], offset: 0, position: 0 },
+  log: { id: 0, ended: true, zones: [], offset: 0, position: 0, sequenceOffset: 0 },
   tiers: [],
   lifetime: countBytes(() => 0),
   origin: { condition: 'whole', backupOf: '', sequence: 0 },
@@ -154,11 +159,12 @@ export function writeEdit(out: FieldWriter, edit: Edit): void {
   out.list(edit.fileCounts, ({ id, referencedBytes, liveSize }) => {
     ;[id, referencedBytes, liveSize].forEach(integer)
   })
+  out.integer(log.sequenceOffset)
 }
 
 export function readEdit(from: FieldReader, version: number): Edit {
   const integer = (): number => from.integer()
-  return {
+  const edit = {
     clock: integer(),
     nextId: integer(),
     flushedSequence: integer(),
@@ -168,6 +174,7 @@ export function readEdit(from: FieldReader, version: number): Edit {
       offset: integer(),
       position: integer(),
       zones: from.list(integer),
+      sequenceOffset: 0,
     },
     tiers: from.list(() => ({
       device: integer(),
@@ -197,6 +204,8 @@ export function readEdit(from: FieldReader, version: number): Edit {
         ? []
         : from.list(() => ({ id: integer(), referencedBytes: integer(), liveSize: integer() })),
   }
+  if (version >= 2) edit.log.sequenceOffset = integer()
+  return edit
 }
 
 function writeTable(out: FieldWriter, table: Table): void {

@@ -18,7 +18,11 @@ export function decodeRecord(
   return inTurns(decodeInSteps(new FieldReader(parts), version, onEdit))
 }
 
-function* decodeInSteps(fields: FieldReader, version: number, onEdit: (edit: Edit) => void): Steps {
+export function* decodeInSteps(
+  fields: FieldReader,
+  version: number,
+  onEdit: (edit: Edit) => void,
+): Steps {
   for (let paused = fields.remaining; fields.remaining > 0; ) {
     onEdit(readEdit(fields, version))
     if (paused - fields.remaining < BYTES_PER_STEP) continue

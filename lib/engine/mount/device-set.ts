@@ -124,9 +124,11 @@ export class DeviceSet {
     for (const { native } of [this.home, ...this.#others]) native.close()
   }
 
-  async #open(tier: TierSettings, { readOnly, maxOpenFiles, wrappers }: Settings): Promise<Device> {
+  async #open(tier: TierSettings, settings: Settings): Promise<Device> {
+    const { readOnly, follows, maxOpenFiles, wrappers } = settings
     const options = {
       readOnly,
+      follows,
       maxOpenFiles,
       checkGeometry,
       createIfMissing: true,

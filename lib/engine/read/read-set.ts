@@ -8,10 +8,11 @@ export class ReadSet {
   readonly ranges: KeyRange[] = []
   /** Its reads see the entries that had not expired by this time, so that they agree. */
   readonly time = now()
-  #firstExpiry = Infinity
+  /** Of the values that it has seen. */
+  firstExpiry = Infinity
 
   get hasExpired(): boolean {
-    return this.#firstExpiry !== Infinity && this.#firstExpiry <= now()
+    return this.firstExpiry !== Infinity && this.firstExpiry <= now()
   }
 
   addKey(key: Key): void {
@@ -21,7 +22,7 @@ export class ReadSet {
   /** Whether a value with this expiry is seen. If so, it counts as read. */
   sees(expiry: number): boolean {
     if (expiry <= this.time) return false
-    if (expiry < this.#firstExpiry) this.#firstExpiry = expiry
+    if (expiry < this.firstExpiry) this.firstExpiry = expiry
     return true
   }
 }

@@ -14,6 +14,8 @@ export interface Snapshot {
 
 /** Owns the set of open snapshots. A merge keeps every version that one of them can see. */
 export class Snapshots {
+  /** How many have been opened. */
+  opened = 0
   readonly #store: NativeStore
   readonly #onClose: () => void
   readonly #open = new Set<Snapshot>()
@@ -35,6 +37,7 @@ export class Snapshots {
     if (snapshot.sequence === undefined) {
       snapshot.sequence = this.#store.sequence()
       if (!snapshot.closed) this.#open.add(snapshot)
+      this.opened++
     }
     return snapshot.sequence
   }

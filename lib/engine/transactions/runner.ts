@@ -1,6 +1,7 @@
 import { notOpen } from '../../errors.js'
 import { monotonicNow, nextTurn, startTimer, type Timer } from '../../timers.js'
-import { Attempt, type AttemptParts, Conflict } from './attempt.js'
+import { Attempt, type AttemptParts } from './attempt.js'
+import { Conflict } from './commit.js'
 import { Precedence, type PrecedenceParts } from './precedence.js'
 
 /** After this many conflicts, attempts keep the writes of others waiting. */
@@ -8,6 +9,11 @@ const PRECEDENCE_AFTER = 3
 /** A transaction that loses this often with precedence is its own obstacle, and would never end. */
 const MAX_LOSSES_WITH_PRECEDENCE = 6
 const MIN_LEASE_MS = 20
+
+export interface RunnerParts extends AttemptParts, PrecedenceParts {
+  /** For a follower: has the owner keep the writes of other openers waiting, until the result is called. */
+  excludeOthers?(leaseMs: number): Promise<() => void>
+}
 
 /** Runs the user's callback and commits. It must call `attempt.end()`, whatever happens. */
 type Run<T> = (attempt: Attempt) => Promise<T>
@@ -18,17 +24,22 @@ type Run<T> = (attempt: Attempt) => Promise<T>
  * is a lease that lapses, so a callback that waits for another caller cannot deadlock.
  */
 export class TransactionRunner {
-  readonly #parts: AttemptParts & PrecedenceParts
+  readonly #parts: RunnerParts
   /** Conflicts that ended a transaction. If that was nested in another's callback, they must not retry the outer one. */
   readonly #givenUp = new WeakSet<Conflict>()
   #lastTurn: Promise<unknown> = Promise.resolve()
 
-  constructor(parts: AttemptParts & PrecedenceParts) {
+  constructor(parts: RunnerParts) {
     this.#parts = parts
   }
 
   run<T>(run: Run<T>, retries: number): Promise<T> {
     return run(new Attempt(this.#parts)).catch((error) => this.#retry(run, retries, error))
+  }
+
+  /** Gives `work` a turn with precedence, for a follower's transaction. It must end by itself. */
+  lend(work: () => Promise<void>): void {
+    this.#lastTurn = this.#lastTurn.then(() => new Precedence(this.#parts, false).hold(work))
   }
 
   async #retry<T>(run: Run<T>, retries: number, firstError: unknown): Promise<T> {
@@ -66,11 +77,13 @@ export class TransactionRunner {
     return new Promise((resolve, reject) => {
       const turn = async (): Promise<void> => {
         if (parts.isClosing()) return reject(notOpen())
+        const admitOthers = precedence && (await parts.excludeOthers?.(lease.ms))
         await lease.cover(() => {
           const result = run(new Attempt(parts, precedence))
           resolve(result)
           return result
         }, precedence !== undefined)
+        admitOthers?.()
       }
       this.#lastTurn = this.#lastTurn.then(() => (precedence?.hold(turn) ?? turn()).catch(reject))
     })
@@ -82,9 +95,13 @@ class Lease {
   #longestMs = 0
   #lapses = 0
 
+  get ms(): number {
+    return Math.max(MIN_LEASE_MS, 2 * this.#longestMs) * (1 + this.#lapses)
+  }
+
   /** Starts `attempt`, and resolves when it has ended or the lease has lapsed. */
   cover(attempt: () => Promise<unknown>, hasPrecedence: boolean): Promise<void> {
-    const leaseMs = Math.max(MIN_LEASE_MS, 2 * this.#longestMs) * (1 + this.#lapses)
+    const leaseMs = this.ms
     return new Promise((resolve) => {
       let start = monotonicNow()
       let timer: Timer | undefined

@@ -2,9 +2,8 @@ import { addon } from '../../addon.js'
 import { batchTooLarge, type Data, MAX_BATCH_SIZE, roomFor, writeData } from '../../model/data.js'
 import type { KeyRange } from '../../model/range.js'
 import { KiB, MiB } from '../../model/units.js'
+import { EXPIRY_SIZE, forEachOperation, Kind } from './operations.js'
 
-const Kind = { delete: 0, put: 1, expiringPut: 2, rangeDelete: 3 } as const
-const EXPIRY_SIZE = 8
 const NO_BYTES = Buffer.alloc(0)
 /** A batch that is used again keeps a buffer up to this size. */
 const KEPT_SIZE = MiB
@@ -33,6 +32,27 @@ export class PackedBatch {
   /** It is a range delete of every key. */
   clearsAll = false
   firstExpiry = Infinity
+  /** Is told the last sequence number that the batch is about to get. If it throws, the batch is refused. */
+  beforeInsert: ((sequence: number) => void) | undefined
+
+  /** Takes `bytes` as they are. Throws unless they are a batch that this class could have packed. */
+  static of(bytes: Buffer): PackedBatch {
+    const batch = new PackedBatch()
+    batch.buffer = bytes
+    forEachOperation(bytes, ({ type, keyStart, keyEnd, valueStart, end, expiry }) => {
+      const [keySize, valueSize] = [keyEnd - keyStart, end - valueStart]
+      const headerSize = end - batch.used - keySize - valueSize
+      if (type !== 'clear') batch.#add(headerSize, keySize, valueSize)
+      else {
+        batch.#add(headerSize, keySize + valueSize, 0)
+        batch.isRangeDelete = true
+        batch.clearsAll = keySize + valueSize === 0
+      }
+      if (type === 'put') batch.hasPuts = true
+      if (expiry < batch.firstExpiry) batch.firstExpiry = expiry
+    })
+    return batch
+  }
 
   /**
    * `expiry` is in milliseconds since 1970. With `mayBorrow`, `value` must not change until the batch
@@ -94,14 +114,18 @@ export class PackedBatch {
   }
 
   copy(): PackedBatch {
+    const buffer = this.copyBytes()
+    return Object.assign(new PackedBatch(), this, { buffer, used: this.length, gaps: undefined })
+  }
+
+  copyBytes(): Buffer {
     const { gaps = [], length } = this
     const parts: Uint8Array[] = []
     let done = 0
     for (let at = 0; at < gaps.length; done = gaps[at] as number, at += 2) {
       parts.push(this.buffer.subarray(done, gaps[at] as number), gaps[at + 1] as Uint8Array)
     }
-    const buffer = Buffer.concat([...parts, this.buffer.subarray(done, this.used)], length)
-    return Object.assign(new PackedBatch(), this, { buffer, used: length, gaps: undefined })
+    return Buffer.concat([...parts, this.buffer.subarray(done, this.used)], length)
   }
 
   #add(headerSize: number, keySize: number, valueSize: number): void {

@@ -37,6 +37,9 @@ export interface WriterParts {
   readonly committer: Pick<Committer, 'durableSequence'>
   readonly garbage: { notice(): void }
   readonly metrics: { userBytes: number; spaceWaitMs: number; stallEnded(durationMs: number): void }
+  /** Whether even 'unlogged' writes go to the log, since that is how followers see them. */
+  readonly logsAll: boolean
+  onWritten(): void
 }
 
 /**
@@ -78,6 +81,10 @@ export class Writer {
     if (batch.hasPuts || !health.lacksSpace) throw health.refusal
     await this.#deleteWithoutLog(batch)
     return { done: undefined }
+  }
+
+  sync(): Promise<void> {
+    return this.#guard(this.#parts.log.wait(true))
   }
 
   abortWaits(error: unknown): void {
@@ -135,11 +142,13 @@ export class Writer {
     const { store, memtables, snapshots, metrics } = this.#parts
     if (batch.isRangeDelete) store.protectSnapshots(snapshots.sequences())
     const later = memtables.insertsLater(batch)
+    batch.beforeInsert?.(store.sequence() + batch.count)
     const memory = isLogged
       ? this.#writeLogged(batch, later)
       : store.writeUnlogged(batch.buffer, batch.used, batch.gaps, later)
     metrics.userBytes += batch.userBytes
     memtables.add(batch, Math.abs(memory), isLogged)
+    this.#parts.onWritten()
     return memory > 0
   }
 
@@ -155,7 +164,7 @@ export class Writer {
 
   #apply(batch: PackedBatch, durability: Durability): Promise<void> | undefined {
     const { memtables, log, garbage, store } = this.#parts
-    const isInRing = this.#insert(batch, durability !== 'unlogged')
+    const isInRing = this.#insert(batch, durability !== 'unlogged' || this.#parts.logsAll)
     if (log.wantsZone) memtables.feedLog()
     garbage.notice()
 

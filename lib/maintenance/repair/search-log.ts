@@ -47,6 +47,7 @@ export async function searchLog(
     zones: own.slice(start).map(({ zone }) => zone),
     offset: 0,
     position: 0,
+    sequenceOffset: 0,
   }
 }
 

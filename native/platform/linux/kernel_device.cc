@@ -56,6 +56,11 @@ class KernelDevice final : public ZonedDevice {
 
   std::vector<ZoneReport> Report() override { return ioctls_.Report(0, geometry_.zone_count); }
 
+  uint64_t Written(ZoneId zone) override {
+    CheckZone("report", zone, geometry_);
+    return ioctls_.Report(zone, 1).at(0).written;
+  }
+
   // A conventional zone has no write pointer, so there this writes at any aligned offset.
   void Append(ZoneId zone, uint64_t offset, Bytes data, IoClass /*io_class*/) override {
     CheckWritable("write", zone, access_);
