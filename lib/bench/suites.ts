@@ -9,6 +9,7 @@ import { latency, preload } from './suites/latency.js'
 import { metered, overlap } from './suites/metered.js'
 import { fakeFullDrive, opening } from './suites/opening.js'
 import { portable } from './suites/portable.js'
+import { processes } from './suites/processes.js'
 import { sharing, tenants } from './suites/tenants.js'
 import { tiers } from './suites/tiers.js'
 import { transactions } from './suites/transactions.js'
@@ -24,7 +25,7 @@ export interface Suite {
   readonly valueSize?: number
   readonly seconds?: number
   /** The peers that can take part. */
-  readonly peers?: 'all' | 'transactional' | 'tables'
+  readonly peers?: 'all' | 'transactional' | 'tables' | 'lmdb'
   /** The names of two contenders: zone-level with a mechanism, and without it. */
   readonly mechanism?: readonly [string, string]
 }
@@ -38,6 +39,7 @@ const TABLE = {
   cold: { run: cold, ...USUAL, peers: 'all' },
   latency: { run: latency, ...USUAL, seconds: 60, peers: 'all' },
   transactions: { run: transactions, ...USUAL, seconds: 2, peers: 'transactional' },
+  processes: { run: processes, ...USUAL, seconds: 1, peers: 'lmdb' },
   batches: { run: batches, keys: 550_000, valueSize: 100, peers: 'all' },
   wide: { run: wide, keys: 1e6, seconds: 2, peers: 'tables' },
   partition: {

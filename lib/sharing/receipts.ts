@@ -40,7 +40,13 @@ export class Receipts {
     lastSequence: number,
   ): Promise<void> {
     for (const name of names.filter((name) => name.startsWith(PREFIX))) {
-      await Receipts.open(directory, name, 'r+').settle(directory, lastSequence)
+      try {
+        await Receipts.open(directory, name, 'r+').settle(directory, lastSequence)
+      } catch (error) {
+        // Windows may go on listing a removed file while its follower has it open.
+        const isRemoved = process.platform === 'win32' && codeOf(error) === 'EPERM'
+        if (!isRemoved && codeOf(error) !== 'ENOENT') throw error
+      }
     }
   }
 

@@ -6,6 +6,7 @@ import { killRepeatedly } from '../support/kill-run.js'
 import { ModelRun } from '../support/model-run.js'
 import { run } from '../support/processes.js'
 import { SEED } from '../support/random.js'
+import { disturbRepeatedly } from '../support/sharing-run.js'
 
 export const LONG_CHECKS = {
   async "passes abstract-level's whole suite"(folder) {
@@ -27,5 +28,11 @@ export const LONG_CHECKS = {
   async 'a writer killed 20 times loses no resolved write and splits no batch'(folder) {
     const { resolved } = await killRepeatedly(join(folder, 'store'), { kills: 20, seed: SEED })
     assert(resolved > 20, `${resolved} writes resolved`)
+  },
+
+  async 'processes that share a store at a long path agree with a model as they are killed'(folder) {
+    const location = join(folder, 'long'.repeat(30), 'store')
+    const { crashes } = await disturbRepeatedly(location, { events: 12, seed: SEED })
+    assert(crashes > 0)
   },
 }

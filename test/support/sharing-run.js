@@ -12,6 +12,7 @@ export const ACCOUNTS = 4
 export const ROW_KEYS = 12
 const WORKER = fileURLToPath(new URL('./sharing-worker.js', import.meta.url))
 const PROCESSES = 3
+const FATES = ['kill', 'kill', 'close', ...(process.platform === 'win32' ? [] : ['pause'])]
 
 /**
  * Has several processes work on one shared store, and kills, closes, stops and replaces them. This
@@ -46,15 +47,15 @@ export async function disturbRepeatedly(location, { events, seed = 1, options: g
       const at = random.chance(0.5) ? 0 : random.below(PROCESSES)
       await workers[at].isWorking
       await sleep(random.below(200))
-      const signal = random.pick(['SIGKILL', 'SIGKILL', 'SIGTERM', 'SIGSTOP'])
-      if (signal === 'SIGSTOP') await workers[at].pause(100 + random.below(400))
+      const fate = random.pick(FATES)
+      if (fate === 'pause') await workers[at].pause(100 + random.below(400))
       else {
-        await workers[at].end(signal)
+        await workers[at][fate]()
         workers.splice(at, 1)
         workers.push(start())
       }
     }
-    await Promise.all(workers.map((worker) => worker.isWorking.then(() => worker.end('SIGTERM'))))
+    await Promise.all(workers.map((worker) => worker.isWorking.then(() => worker.close())))
     const last = new ZoneLevel(location, options)
     await last.put('end', '')
     await until(() => model.has('end'))
@@ -72,7 +73,7 @@ export async function disturbRepeatedly(location, { events, seed = 1, options: g
     throw new Error(`Seed ${seed}: ${cause.message}`, { cause })
   } finally {
     events = 0
-    await Promise.all(workers.map((worker) => worker.end('SIGKILL')))
+    await Promise.all(workers.map((worker) => worker.kill()))
     await db.close()
   }
 }
@@ -115,7 +116,7 @@ function startWorker(order, db, counts, fail) {
     }
   })
   const closed = once(child, 'close').then(([status]) => {
-    if (status) fail(new Error(`${order.name} failed: ${errors}`))
+    if (errors || (status && !child.killed)) fail(new Error(`${order.name} failed: ${errors}`))
   })
   return {
     isWorking: once(lines, 'line'),
@@ -124,8 +125,12 @@ function startWorker(order, db, counts, fail) {
       await sleep(ms)
       child.kill('SIGCONT')
     },
-    end(signal) {
-      child.kill(signal)
+    kill() {
+      child.kill('SIGKILL')
+      return closed
+    },
+    close() {
+      child.stdin.end()
       return closed
     },
   }

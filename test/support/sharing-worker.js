@@ -1,4 +1,4 @@
-// One of the processes of sharing-run.js. It works until it is killed or told to close, prints the
+// One of the processes of sharing-run.js. It works until it is killed or its stdin ends, prints the
 // number of each write that has resolved, and exits with an error if it sees what cannot be.
 import assert from 'node:assert/strict'
 import { writeSync } from 'node:fs'
@@ -13,7 +13,7 @@ const db = new ZoneLevel(location, options)
 let isClosing = false
 let writes = 0
 let transfers = 0
-process.on('SIGTERM', () => {
+process.stdin.resume().on('end', () => {
   isClosing = true
 })
 

@@ -109,6 +109,7 @@ function checkFlags(flags: Flags): void {
 function peersFor(suite: SuiteName): PeerName[] {
   const { peers } = SUITES[suite]
   if (peers === 'tables') return ['better-sqlite3']
+  if (peers === 'lmdb') return [peers]
   const stores = PEERS.filter((peer) => peer !== 'better-sqlite3')
   return stores.filter((peer) => peers === 'all' || (peers && peer !== 'classic-level'))
 }
