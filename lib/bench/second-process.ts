@@ -1,6 +1,7 @@
 // The entry point of the second process of the `processes` suite.
-import { Trial } from './trial.js'
+
 import { LOADS, type SecondOrder } from './suites/processes.js'
+import { Trial } from './trial.js'
 
 const trial = new Trial(JSON.parse(process.argv[2] as string))
 // As the first process has filled the store.

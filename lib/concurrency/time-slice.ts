@@ -3,11 +3,13 @@
 import { monotonicNow, nextTurn } from '../timers.js'
 
 const SLICE_MS = 1
+const SHORT_SLICE_MS = 0.02
 /** Reading the clock costs a tenth of a get, so light calls share one reading. */
 const WORK_PER_CHECK = 8
 
 let sliceEnd: Promise<void> | undefined
-let sliceStart = 0
+let sliceDeadline = 0
+let shortUntil = 0
 let sliceIsSpent = false
 let uncheckedWork = 0
 
@@ -20,7 +22,7 @@ export function yieldIfDue(work: number): Promise<void> | undefined {
   uncheckedWork += work
   if (uncheckedWork >= WORK_PER_CHECK && !sliceIsSpent) {
     uncheckedWork = 0
-    sliceIsSpent = monotonicNow() - sliceStart >= SLICE_MS
+    sliceIsSpent = monotonicNow() >= sliceDeadline
   }
   return sliceIsSpent ? sliceEnd : undefined
 }
@@ -30,8 +32,14 @@ export function yieldIfDueWith<T>(work: number, result: T): T | Promise<T> {
   return yieldIfDue(work)?.then(() => result) ?? result
 }
 
+/** Until then, slices are short. It is for when another process waits for each turn of this one. */
+export function shortenSlices(until: number): void {
+  shortUntil = until
+}
+
 function startSlice(): void {
-  sliceStart = monotonicNow()
+  const now = monotonicNow()
+  sliceDeadline = now + (now < shortUntil ? SHORT_SLICE_MS : SLICE_MS)
   sliceEnd = nextTurn().then(() => {
     sliceEnd = undefined
     sliceIsSpent = false

@@ -30,7 +30,9 @@ export const LONG_CHECKS = {
     assert(resolved > 20, `${resolved} writes resolved`)
   },
 
-  async 'processes that share a store at a long path agree with a model as they are killed'(folder) {
+  async 'processes that share a store at a long path agree with a model as they are killed'(
+    folder,
+  ) {
     const location = join(folder, 'long'.repeat(30), 'store')
     const { crashes } = await disturbRepeatedly(location, { events: 12, seed: SEED })
     assert(crashes > 0)

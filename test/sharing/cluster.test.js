@@ -12,7 +12,9 @@ const SERVER = fileURLToPath(new URL('cluster-server.js', import.meta.url))
 
 test('a web server under node:cluster counts every visit once while it is restarted', async () => {
   const location = newLocation()
-  const primary = spawn(process.execPath, [SERVER, location], { stdio: ['pipe', 'pipe', 'inherit'] })
+  const primary = spawn(process.execPath, [SERVER, location], {
+    stdio: ['pipe', 'pipe', 'inherit'],
+  })
   onTestFinished(() => primary.kill())
   const lines = createInterface({ input: primary.stdout })[Symbol.asyncIterator]()
   const port = Number((await lines.next()).value)

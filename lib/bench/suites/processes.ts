@@ -51,6 +51,8 @@ export async function processes(trial: Trial): Promise<void> {
   try {
     await tell(second, 'open')
     for (const load of ['getSync', 'awaited get'] as const) await timeReads(trial, second, load)
+    // To warm up, as the reads do.
+    await tell(second, 'awaited put')
     for (const load of ['awaited put', 'put, 64 in flight'] as const) {
       trial.record(`${load}, second process`, await tell(second, load), 'per second')
       await trial.settle()

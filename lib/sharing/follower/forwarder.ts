@@ -5,6 +5,7 @@ import type { Applied, Durability } from '../../engine/write/writer.js'
 import { messageOf, StoreError } from '../../errors.js'
 import { MiB } from '../../model/units.js'
 import { afterMicrotasks, monotonicNow, sleep } from '../../timers.js'
+import { BusyPoll } from '../busy-poll.js'
 import { MAX_GROUP_BATCHES, type Request, type SentReads, unpackError } from '../protocol.js'
 import type { Receipts } from '../receipts.js'
 import type { Connection } from './connection.js'
@@ -39,6 +40,7 @@ export class Forwarder {
   hasUnsynced = false
   readonly #order: CallOrder
   readonly #link: Link
+  readonly #busyPoll = new BusyPoll()
   #open: Group | undefined
 
   constructor(order: CallOrder, link: Link) {
@@ -113,6 +115,7 @@ export class Forwarder {
         writes.map(({ bytes }) => bytes),
       )
       const id = connection.lastId
+      if (!request.sync) this.#busyPoll.expectAnswer()
       const reply = await replied
       if (!reply) return await this.#resolveDoubt(receipts, id, writes)
       for (const [index, error] of Object.entries(reply.refused ?? {})) {

@@ -4,6 +4,7 @@ import type { WritableEngine } from '../../engine/writable-engine.js'
 import { StoreError } from '../../errors.js'
 import { KiB, MiB } from '../../model/units.js'
 import { startTimer } from '../../timers.js'
+import { BusyPoll } from '../busy-poll.js'
 import { Channel } from '../channel.js'
 import type { SharingDirectory } from '../directory.js'
 import {
@@ -49,6 +50,7 @@ export class Session {
   isServing = true
   readonly #parts: SessionParts
   readonly #channel: Channel<OwnerMessage>
+  readonly #busyPoll = new BusyPoll()
   #isGreeted = false
   /** Only a follower that may write has them. */
   #receipts: Receipts | undefined
@@ -140,6 +142,7 @@ export class Session {
     const send = (reply: Reply): void => {
       this.#writing = undefined
       this.#send({ type: 'reply', id: group.id, ...reply })
+      this.#busyPoll.expectAnswer()
     }
     if (outcome instanceof Promise) this.#writing = outcome.then(send)
     else send(outcome)
