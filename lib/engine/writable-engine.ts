@@ -15,6 +15,7 @@ import type { Scheduler } from './background/scheduler.js'
 import type { CleaningMode } from './background/victim-picker.js'
 import { Engine } from './engine.js'
 import { Log } from './log/log.js'
+import { SEQUENCE_OFFSET } from './manifest/edit.js'
 import { ManifestWriter } from './manifest/manifest-writer.js'
 import type { Change } from './manifest/version-set.js'
 import { openFlashCache } from './mount/flash-cache.js'
@@ -34,8 +35,6 @@ import { measureDisk } from './zones/disk-usage.js'
 
 /** Disk space that is held for the manifest of an emptied store, should others take all the rest. */
 const DISK_RESERVE = { bytes: 64 * KiB, perZone: 32 }
-/** More operations than a crash can lose. The offset goes round before numbers would lose digits. */
-const SEQUENCE_OFFSET = { step: 2 ** 28, limit: 2 ** 52 }
 
 /**
  * An open store that also takes writes. It makes the parts that change the store, and takes them

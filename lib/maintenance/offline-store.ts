@@ -1,8 +1,10 @@
+import { randomInt } from 'node:crypto'
 import { IoClass } from '../addon.js'
 import { TaskGroup } from '../concurrency/task-group.js'
 import { assembleBackground, type Background } from '../engine/background/assemble.js'
 import { DeviceBackend } from '../engine/background/device-backend.js'
 import { chooseTier, type TieringParts } from '../engine/background/tiering.js'
+import { SEQUENCE_OFFSET } from '../engine/manifest/edit.js'
 import { ManifestWriter } from '../engine/manifest/manifest-writer.js'
 import type { VersionEdit, VersionSet } from '../engine/manifest/version-set.js'
 import type { DeviceSet } from '../engine/mount/device-set.js'
@@ -54,8 +56,11 @@ export class OfflineStore {
     })
     this.versions = versions
     this.zones = zones
+    // It parts from the store that it was, so that store's sequences must mean nothing to its watchers.
+    const { step, limit } = SEQUENCE_OFFSET
+    const sequenceOffset = step * randomInt(limit / step / 4, limit / step / 2)
     this.manifest = new ManifestWriter(
-      { ...manifest, tiers: devices.records },
+      { ...manifest, log: { ...manifest.log, sequenceOffset }, tiers: devices.records },
       { device, versions, zones, lifetime: () => manifest.lifetime },
     )
     this.#devices = devices

@@ -15,7 +15,7 @@ const DRAFT = 'new-'
 /** The shortest limit among the systems, in bytes. A longer path is cut without a word. */
 const MAX_PATH = 100
 const IS_WINDOWS = process.platform === 'win32'
-const NOBODY_LISTENS = ['ENOENT', 'ECONNREFUSED', 'ECONNRESET', 'EPIPE']
+const NOBODY_LISTENS = ['ENOENT', 'ENOTDIR', 'ECONNREFUSED', 'ECONNRESET', 'EPIPE']
 const LISTEN_ATTEMPTS = 20
 
 /** For the holder of the store's lock. Resolves to the function that stops it. */

@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { Worker } from 'node:worker_threads'
 import { describe, expect, onTestFinished, test } from 'vitest'
-import { ZoneLevel } from '../../dist/index.js'
+import { IoGovernor, ZoneLevel } from '../../dist/index.js'
 import { INDEX_URL, runScript } from '../support/processes.js'
 import { Random } from '../support/random.js'
 import {
@@ -170,6 +170,16 @@ describe('a follower', () => {
     await owner.close()
     await overwrite(db, 'new', 8000)
     await expect(iterator.all()).rejects.toMatchObject({ code: 'ZONE_TOO_OLD' })
+  })
+
+  test('reads under its governor', async () => {
+    const owner = await openStore(SHARED)
+    await overwrite(owner, 'old')
+    await owner.flush()
+    const governor = new IoGovernor({ iops: 100_000 })
+    const db = await openStore({ ...SHARED, governor }, owner.location)
+    expect(await db.values().all()).toHaveLength(400)
+    expect(governor.stats().stores).toMatchObject([{ location: owner.location }])
   })
 
   test('runs transactions in turn with the others', async () => {

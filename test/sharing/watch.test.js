@@ -185,3 +185,14 @@ test('never takes the sequence of a write that a crash lost for that of a new on
   expect(changes[0].sequence).toBeGreaterThan(lost)
   await expect(db.watch({ after: lost }).next()).rejects.toMatchObject(TOO_OLD)
 })
+
+test("does not take a store's sequences for those of its backup", async () => {
+  const [db, copy] = [await openStore(), newLocation()]
+  await db.backup(copy)
+  const watcher = db.watch()
+  await db.put('a', '')
+  const [{ sequence: after }] = await take(watcher, 1)
+  const restored = await openStore({ watchHistory: MiB }, copy)
+  for (const key of ['b', 'c']) await restored.put(key, '')
+  await expect(restored.watch({ after }).next()).rejects.toMatchObject(TOO_OLD)
+})

@@ -22,6 +22,9 @@ export interface LogRecord {
   readonly sequenceOffset: number
 }
 
+/** A step is more operations than a crash can lose. The offset goes round before numbers would lose digits. */
+export const SEQUENCE_OFFSET = { step: 2 ** 28, limit: 2 ** 52 }
+
 export interface TierRecord {
   /** The device's number in extents. */
   readonly device: number

@@ -1,5 +1,5 @@
 import { resolve } from 'node:path'
-import { addon, Codec, type NativeStore } from '../../addon.js'
+import { addon, Codec, type NativeStore, type NativeTenant } from '../../addon.js'
 import { CallOrder } from '../../concurrency/call-order.js'
 import { NativeBackend } from '../../engine/background/native-backend.js'
 import type { CleaningMode } from '../../engine/background/victim-picker.js'
@@ -14,6 +14,7 @@ import { type Clearing, clear } from '../../engine/write/clear.js'
 import type { PackedBatch } from '../../engine/write/packed-batch.js'
 import type { Durability } from '../../engine/write/writer.js'
 import { NO_COST } from '../../engine/zones/flush-cost.js'
+import { Tenant } from '../../governor/tenant.js'
 import type { CheckedStore } from '../../maintenance/check.js'
 import { type CopyOrder, type CopyResult, copyStore } from '../../maintenance/copy-store.js'
 import type { KeyRange } from '../../model/range.js'
@@ -52,9 +53,11 @@ export class Follower implements OpenStore, StoreEngine {
   readonly #upkeep: Upkeep
   readonly #link: Link
   readonly #forwarder: Forwarder
+  /** Its reads' share of an IoGovernor's budget, if it has one. */
+  readonly #tenant: Tenant | undefined
   #userBytes = 0
 
-  private constructor(place: Place, attached: Attached) {
+  private constructor(place: Place, attached: Attached, meter: NativeTenant | undefined) {
     const { settings, directory } = place
     const { devices, manifest, superblock } = attached
     const { uuid } = superblock
@@ -92,6 +95,15 @@ export class Follower implements OpenStore, StoreEngine {
     this.#upkeep = upkeep
     this.#link = link
     this.#forwarder = new Forwarder(order, link)
+    this.#tenant =
+      meter &&
+      new Tenant(meter, {
+        location: place.location,
+        quota: settings.quota,
+        load: () => ({ userBytes: 0, debt: 0, isAwaited: false }),
+        onShortageEased() {},
+        prefetch() {},
+      })
     this.transactions = new TransactionRunner({
       ...{ order, reader, isShared: true, isClosing: () => this.isClosing },
       commit: (precondition, batch, durability) =>
@@ -107,14 +119,16 @@ export class Follower implements OpenStore, StoreEngine {
     directory: SharingDirectory,
     connection?: Connection,
   ): Promise<Follower> {
+    const tenant = settings.governor?.newMeter(settings.quota)
     let attached: Attached | undefined
     try {
-      attached = await attach(location, settings)
-      const follower = new Follower({ location, settings, directory }, attached)
+      attached = await attach(location, { ...settings, wrappers: { ...settings.wrappers, tenant } })
+      const follower = new Follower({ location, settings, directory }, attached, tenant)
       await follower.#replica.start()
       if (connection) follower.#link.adopt(connection)
-      else await follower.#link.connect()
+      await follower.#link.lookForOwner()
       follower.#upkeep.start()
+      if (follower.#tenant) settings.governor?.add(follower.#tenant)
       return follower
     } catch (error) {
       connection?.close()
@@ -126,6 +140,7 @@ export class Follower implements OpenStore, StoreEngine {
   async close(): Promise<void> {
     const { reader } = this
     this.isClosing = true
+    this.#tenant?.liftQuota()
     this.feed.close()
     await this.#order.run(() => {})
     await reader.calls.drain()
@@ -134,6 +149,7 @@ export class Follower implements OpenStore, StoreEngine {
     await Promise.allSettled([synced])
     await this.#upkeep.stop()
     await reader.inFlight.drain()
+    if (this.#tenant) this.settings.governor?.remove(this.#tenant)
     reader.snapshots.forgetAll()
     this.#attached.devices.close()
     await this.#link.close()

@@ -79,7 +79,7 @@ export class Link {
       onClose: () => {
         this.connection = undefined
         this.#listener.onClose()
-        if (!this.#isClosing) this.connect().catch(() => {})
+        if (!this.#isClosing && !this.#place.settings.readOnly) this.connect().catch(() => {})
       },
     })
   }
@@ -91,6 +91,11 @@ export class Link {
       this.#connecting = undefined
     })
     return this.#connecting
+  }
+
+  /** For a follower that only reads: tries again to find an owner that listens. */
+  async lookForOwner(): Promise<void> {
+    if (this.#place.settings.readOnly) await this.connect()
   }
 
   /** For a request that may be made twice. Each owner gets it, until one replies. */

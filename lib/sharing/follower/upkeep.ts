@@ -122,10 +122,7 @@ export class Upkeep implements ConnectionListener {
     const { replica, reader, link } = this.#parts
     if (reader.wasUsed) this.#readAt = monotonicNow()
     reader.wasUsed = false
-    if (!link().connection)
-      link()
-        .connect()
-        .catch(() => {})
+    await link().lookForOwner()
     if (replica.holdings.isHolding || reader.snapshots.sequences().length > 0) this.askForPins()
     replica.refreshTree()
     if (monotonicNow() - this.#readAt < KEEP_UP_MS) await replica.catchUpInTurns()
