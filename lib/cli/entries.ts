@@ -58,9 +58,11 @@ export function isWrittenAsText(bytes: Buffer): boolean {
 
 /** A line of an export. Bytes that are not UTF-8 are in base64, and a field beside them says so. */
 export function entryAsJson(key: Buffer, value: Buffer | undefined): string {
-  const part = (name: string, bytes: Buffer): string =>
-    isWrittenAsText(bytes)
-      ? `"${name}":${toJson(bytes.toString())}`
-      : `"${name}":"${bytes.toString('base64')}","${name}Encoding":"base64"`
-  return `{${part('key', key)}${value ? `,${part('value', value)}` : ''}}`
+  return `{${fieldAsJson('key', key)}${value ? `,${fieldAsJson('value', value)}` : ''}}`
+}
+
+export function fieldAsJson(name: string, bytes: Buffer): string {
+  return isWrittenAsText(bytes)
+    ? `"${name}":${toJson(bytes.toString())}`
+    : `"${name}":"${bytes.toString('base64')}","${name}Encoding":"base64"`
 }

@@ -1,5 +1,6 @@
 import { Argument, type Command, Option } from 'commander'
 import type { EmulatorOptions } from '../device/device.js'
+import { codeOf } from '../errors.js'
 import type { OpenOptions } from '../level/options.js'
 import { ZoneLevel } from '../level/zone-level.js'
 import { BUILT_IN } from '../policy/policies.js'
@@ -96,7 +97,7 @@ export function openOptionsOf(flags: StoreFlags): OpenOptions {
   }
 }
 
-/** Opens the store for as long as `work` runs. */
+/** Opens the store for as long as `work` runs: alone, or else beside a program that shares it. */
 export async function withStore<T>(
   location: string,
   options: OpenOptions,
@@ -107,9 +108,15 @@ export async function withStore<T>(
     keyEncoding: AS_GIVEN,
     valueEncoding: AS_GIVEN,
   })
-  await db.open().catch((error) => {
-    throw inCommandTerms(causeOfFailedOpening(error), location)
-  })
+  await db
+    .open()
+    .catch((error) => {
+      if (codeOf(causeOfFailedOpening(error)) !== 'LEVEL_LOCKED') throw error
+      return db.open({ shared: true })
+    })
+    .catch((error) => {
+      throw inCommandTerms(causeOfFailedOpening(error), location)
+    })
   try {
     return await work(db)
   } finally {
@@ -117,13 +124,13 @@ export async function withStore<T>(
   }
 }
 
-/** For commands that only read: it creates nothing, changes nothing, and shares with other readers. */
+/** For commands that only read: it changes no data, follows any writer, and keeps none out. */
 export function readStore<T>(
   location: string,
   flags: StoreFlags,
   work: (db: Store) => T | Promise<T>,
 ): Promise<T> {
-  return withStore(location, { ...openOptionsOf(flags), readOnly: true }, work)
+  return withStore(location, { ...openOptionsOf(flags), readOnly: true, shared: true }, work)
 }
 
 /** The library's remedy for a missing store speaks of options that the command does not have. */

@@ -20,8 +20,7 @@ type Flags = StoreFlags & { json?: true }
 
 export const backup = defineCommand('backup', {
   summary: 'Copy a store to a directory, or bring an earlier backup there up to date',
-  details:
-    'The backup is itself a store. While a program has the store open, call db.backup() in it instead.',
+  details: 'The backup is itself a store. A program may go on writing meanwhile.',
   examples: ['./data /mnt/backups/data'],
 })
   .addArgument(storeArgument())

@@ -12,11 +12,12 @@ import { exportCommand, scan } from './scan.js'
 import { select } from './select.js'
 import { simulate } from './simulate.js'
 import { stats } from './stats.js'
+import { watch } from './watch.js'
 import { zones } from './zones.js'
 
 /** In the order of the help, under its headings. */
 export const COMMANDS: Record<string, readonly Command[]> = {
-  'Data:': [get, put, del, scan, select, importCommand, exportCommand, migrateCommand],
+  'Data:': [get, put, del, scan, watch, select, importCommand, exportCommand, migrateCommand],
   'Seeing inside:': [stats, zones, report],
   'Upkeep:': [compact, check, repair, backup, restore],
   'Devices:': [devices, format],

@@ -1,9 +1,9 @@
 import { checkOptions } from '../../level/check-options.js'
 import { checkLocation } from '../../level/database.js'
-import { checkStore } from '../../maintenance/check.js'
 import { repairStore } from '../../maintenance/repair/repair.js'
 import { MAX_KEY_SIZE } from '../../model/data.js'
 import { formatBytes } from '../../model/units.js'
+import { checkLiveStore } from '../../sharing/check.js'
 import { defineCommand } from '../command.js'
 import { entryAsJson, showBytes } from '../entries.js'
 import { CommandError } from '../failure.js'
@@ -29,8 +29,10 @@ export const check = defineCommand('check', {
   .option('--json', 'print the findings as JSON')
   .action(async (location: string, flags: Flags) => {
     const progress = new Progress('Checking', { unit: 'bytes' })
-    const result = await checkStore(location, checkOptions(openOptionsOf(flags)), (done, total) =>
-      progress.update(done, total),
+    const result = await checkLiveStore(
+      location,
+      checkOptions(openOptionsOf(flags)),
+      (done, total) => progress.update(done, total),
     )
       .catch((error) => Promise.reject(inCommandTerms(error, location)))
       .finally(() => progress.clear())

@@ -2,25 +2,16 @@
 import { type Command, Option } from 'commander'
 import { defineCommand } from '../command.js'
 import { EXPORT_COLUMNS, entryAsCsv } from '../csv-entries.js'
-import {
-  addKeyEncoding,
-  type ByteEncoding,
-  entryAsJson,
-  isWrittenAsText,
-  showBytes,
-  typedBytes,
-} from '../entries.js'
+import { entryAsJson, isWrittenAsText, showBytes } from '../entries.js'
 import { usageError } from '../failure.js'
 import { minify } from '../import/json-record.js'
 import { parseCount } from '../numbers.js'
 import { escapeControlsInJson, write } from '../output.js'
 import { Progress } from '../progress.js'
+import { addBoundOptions, type BoundFlags, boundsOf } from '../range-flags.js'
 import { addLocationOptions, readStore, type StoreFlags, storeArgument } from '../store.js'
 
-const BOUNDS = ['gt', 'gte', 'lt', 'lte'] as const
-
-interface Flags extends StoreFlags, Partial<Record<(typeof BOUNDS)[number] | 'prefix', string>> {
-  keyEncoding: ByteEncoding
+interface Flags extends StoreFlags, BoundFlags {
   reverse?: true
   limit?: number
   keysOnly?: true
@@ -70,12 +61,7 @@ export const exportCommand = defineCommand('export', {
 for (const command of [scan, exportCommand]) addRangeOptions(addLocationOptions(command))
 
 function addRangeOptions(command: Command): void {
-  addKeyEncoding(command.optionsGroup('Range:'))
-    .addOption(new Option('--prefix <key>', 'only keys that start so').conflicts([...BOUNDS]))
-    .addOption(new Option('--gt <key>', 'only greater keys').conflicts('gte'))
-    .option('--gte <key>', 'from this key on')
-    .addOption(new Option('--lt <key>', 'only lesser keys').conflicts('lte'))
-    .option('--lte <key>', 'up to this key')
+  addBoundOptions(command)
     .option('--reverse', 'from the last key to the first')
     .option('--limit <count>', 'at most this many', parseCount)
     .optionsGroup('Options:')
@@ -101,20 +87,6 @@ async function printRange(location: string, flags: Flags, line: Line, head = '')
       progress?.update(iterator.count)
     }
   }).finally(() => progress?.clear())
-}
-
-function boundsOf(flags: Flags): object {
-  const bytes = (text: string): Buffer => typedBytes(text, flags.keyEncoding)
-  if (flags.prefix === undefined) {
-    return Object.fromEntries(
-      BOUNDS.flatMap((name) => (flags[name] === undefined ? [] : [[name, bytes(flags[name])]])),
-    )
-  }
-  const gte = bytes(flags.prefix)
-  const last = gte.findLastIndex((byte) => byte < 0xff)
-  return last < 0
-    ? { gte }
-    : { gte, lt: Buffer.concat([gte.subarray(0, last), Buffer.of((gte[last] as number) + 1)]) }
 }
 
 function withJsonValue(key: Buffer, value: Buffer | undefined): string {
