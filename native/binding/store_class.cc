@@ -403,8 +403,8 @@ class JsStore {
       });
     };
     try {
-      FetchMany(*fetcher, store().ViewAt(snapshot), keys, snapshot, ToReadOptions(flags), ToValueParts(flags),
-                end);
+      FetchMany(*fetcher, store().ViewAt(snapshot), keys, snapshot, ToReadOptions(flags),
+                ToValueParts(flags), end);
     } catch (...) {
       mailbox.Reject(pending.ticket, std::current_exception());
     }
@@ -415,7 +415,8 @@ class JsStore {
   Napi::Value GetManyLater(Arguments arguments) {
     return session_->Run(
         session_->reads,
-        [view = store().ViewAt(ToInteger(arguments[2])), keys = std::string(ToBytes(arguments[0], arguments[1])),
+        [view = store().ViewAt(ToInteger(arguments[2])),
+         keys = std::string(ToBytes(arguments[0], arguments[1])),
          snapshot = std::min(ToInteger(arguments[2]), store().sequence()),
          flags = ToUint32(arguments[3]) | kMayBlock] {
           Buffer found;

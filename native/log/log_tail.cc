@@ -115,9 +115,10 @@ bool LogTail::ReadFrame(const ApplyBatch& apply) {
     frame_.Resize(geometry.block_size);
     device_.Read(zones_.front(), offset_, frame_.span(), IoClass::kLog);
     const auto header = Load<FrameHeader>(frame_.data());
-    const uint64_t size = sizeof header + uint64_t{std::max(header.stored_size, header.payload_size)};
-    frame_.Resize(std::min({RoundUp(size, geometry.block_size), uint64_t{kMaxFrameSize},
-                            written - offset_}));
+    const uint64_t size =
+        sizeof header + uint64_t{std::max(header.stored_size, header.payload_size)};
+    frame_.Resize(
+        std::min({RoundUp(size, geometry.block_size), uint64_t{kMaxFrameSize}, written - offset_}));
     device_.Read(zones_.front(), offset_, frame_.span(), IoClass::kLog);
     frame = ParseFrame(source_.id, frame_.view(), geometry.block_size, scratch_);
   }

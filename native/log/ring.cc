@@ -98,7 +98,8 @@ void Ring::Create(const RingFile& file, const std::string& path, uint64_t log_id
 
 // A fault does not say why. The same transfer as a system call either does, or succeeds.
 void Ring::WritePiece(size_t at, Bytes bytes) {
-  if (CopyMapped(memory_.get() + at, bytes.data(), bytes.size(), {memory_.get(), kFileSize})) return;
+  if (CopyMapped(memory_.get() + at, bytes.data(), bytes.size(), {memory_.get(), kFileSize}))
+    return;
   const int error = WriteAt(Reopen().get(), at, bytes).error;
   if (error != 0) ThrowSystemError("write " + place_.path(), error);
 }

@@ -26,8 +26,8 @@ std::unique_ptr<RingReader> RingReader::Open(const RingFile& file, LogId log) {
     if (!ring->file_.valid()) continue;
     LogId found = 0;
     ring->identity_ = os::Stat(ring->file_.get()).value_or(os::FileStatus{});
-    if (ring->identity_.size < Ring::kFileSize ||
-        !ring->ReadPiece(Ring::kSize, BytesOf(found)) || found != log) {
+    if (ring->identity_.size < Ring::kFileSize || !ring->ReadPiece(Ring::kSize, BytesOf(found)) ||
+        found != log) {
       return nullptr;
     }
     PrepareMappedCopies();
