@@ -3,6 +3,7 @@ import {
   chownSync,
   closeSync,
   constants,
+  existsSync,
   lstatSync,
   mkdirSync,
   openSync,
@@ -44,6 +45,11 @@ export class SharingDirectory {
       return new SharingDirectory(join(location, SHARING_DIRECTORY), location, false)
     const parent = ringDirectory ?? defaultRingDirectories(await listMounts())[0]
     return new SharingDirectory(join(parent, `${SHARING_DIRECTORY}-${status.rdev}`), location, true)
+  }
+
+  /** False for a directory in which the first opener has yet to make the store. */
+  get hasStore(): boolean {
+    return this.#isOfDevice || existsSync(join(this.location, GEOMETRY_FILE))
   }
 
   pathOf(name: string): string {

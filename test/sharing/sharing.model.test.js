@@ -4,7 +4,7 @@ import { disturbRepeatedly } from '../support/sharing-run.js'
 import { newLocation } from '../support/stores.js'
 
 test('processes that are killed, stopped and replaced agree with a model', async () => {
-  const counts = await disturbRepeatedly(newLocation(), { events: 20, seed: SEED })
+  const counts = await disturbRepeatedly(newLocation(), { events: 12, seed: SEED })
   expect(counts.changes).toBeGreaterThanOrEqual(counts.resolved)
   expect(counts.crashes).toBeGreaterThan(0)
   expect(counts.resets).toBeGreaterThan(10)

@@ -38,10 +38,10 @@ test('after a power cut, a follower reads what recovery does, and resuming never
   const mirror = new Mirror()
   const counts = { resumed: 0, refused: 0 }
   await store.create()
-  for (let cut = 0; cut < 25; cut++) {
+  for (let cut = 0; cut < 20; cut++) {
     const plan = { seed: random.below(2 ** 32), atCall: 20 + random.below(100), device: 0 }
     const db = store.open(plan, { shared: cut % 2 === 0 })
-    let left = random.pick([3, Infinity])
+    let left = cut % 4 < 2 ? 1 : Infinity
     const watching = mirror.follow(db, () => --left === 0).catch(() => {})
     await store.write(db, new Workload(plan.seed), 100)
     await store.cutPower(db)

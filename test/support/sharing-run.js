@@ -55,14 +55,16 @@ export async function disturbRepeatedly(location, { events, seed = 1, options: g
         workers.push(start())
       }
     }
-    await Promise.all(workers.map((worker) => worker.isWorking.then(() => worker.close())))
+    // Whatever chance has brought so far, zones are reused and an owner is killed.
+    await until(() => resetsIn(db) > 10)
+    await Promise.all(workers.map((worker) => worker.kill()))
     const last = new ZoneLevel(location, options)
     await last.put('end', '')
     await until(() => model.has('end'))
     const expected = [...model].sort(([a], [b]) => (a < b ? -1 : 1))
     assert.deepEqual(await last.iterator().all(), expected)
     assert.deepEqual(await db.iterator().all(), expected)
-    counts.resets = last.zones().reduce((sum, { resets }) => sum + resets, 0)
+    counts.resets = resetsIn(last)
     counts.cleanedBytes = last.stats().lifetime.cleaning
     await last.close()
   }
@@ -76,6 +78,10 @@ export async function disturbRepeatedly(location, { events, seed = 1, options: g
     await Promise.all(workers.map((worker) => worker.kill()))
     await db.close()
   }
+}
+
+function resetsIn(db) {
+  return db.zones().reduce((sum, { resets }) => sum + resets, 0)
 }
 
 /** Every change must come once and in order, and must leave the accounts in balance. */

@@ -1,14 +1,14 @@
 import type { Socket } from 'node:net'
 import type { Change } from '../../engine/manifest/version-set.js'
 import type { WritableEngine } from '../../engine/writable-engine.js'
-import { startTimer } from '../../timers.js'
+import { startTimer, type Timer } from '../../timers.js'
 import type { SharingDirectory } from '../directory.js'
 import { listen } from '../socket.js'
 import { FollowerPins, type Freed } from './pins.js'
 import { Session } from './session.js'
 
 /** How long freed extents are kept for a follower that has asked the owner to listen. */
-const GRACE_MS = 2000
+const GRACE_MS = 3000
 
 /**
  * The owner's socket and its sessions. It listens for as long as the owner has the lock, so that
@@ -24,6 +24,7 @@ export class Server {
   #purgedSequence = 0
   /** Are handed on to each follower that connects. */
   #gracePins: FollowerPins | undefined
+  #graceTimer: Timer | undefined
 
   private constructor(directory: SharingDirectory) {
     this.#directory = directory
@@ -49,9 +50,10 @@ export class Server {
 
   /** Pins what is freed from now on, for a follower that has yet to connect. */
   expectFollower(): void {
-    if (!this.#engine || this.#gracePins) return
-    this.#gracePins = new FollowerPins(this.#engine.zones, () => {})
-    startTimer(() => this.#endGrace(), GRACE_MS, { ref: false })
+    if (!this.#engine) return
+    this.#gracePins ??= new FollowerPins(this.#engine.zones, () => {})
+    this.#graceTimer?.cancel()
+    this.#graceTimer = startTimer(() => this.#endGrace(), GRACE_MS, { ref: false })
   }
 
   written(): void {
