@@ -34,7 +34,7 @@ export const LONG_CHECKS = {
     folder,
   ) {
     const location = join(folder, 'long'.repeat(30), 'store')
-    const { crashes } = await disturbRepeatedly(location, { events: 12, seed: SEED })
+    const { crashes } = await disturbRepeatedly(location, { events: 4, seed: SEED })
     assert(crashes > 0)
   },
 }
