@@ -172,6 +172,14 @@ describe('a follower', () => {
     await expect(iterator.all()).rejects.toMatchObject({ code: 'ZONE_TOO_OLD' })
   })
 
+  test('closes without waiting for upkeep that it has asked for', async () => {
+    const [owner, db] = await openPair()
+    owner.engine.reclaim = () => new Promise(() => {})
+    const cleaned = expect(db.clean()).rejects.toMatchObject({ code: 'LEVEL_DATABASE_NOT_OPEN' })
+    await db.close()
+    await cleaned
+  })
+
   test('reads under its governor', async () => {
     const owner = await openStore(SHARED)
     await overwrite(owner, 'old')

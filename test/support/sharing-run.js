@@ -55,8 +55,8 @@ export async function disturbRepeatedly(location, { events, seed = 1, options: g
         workers.push(start())
       }
     }
-    // Whatever chance has brought so far, zones are reused and an owner is killed.
-    await until(() => resetsIn(db) > 10)
+    // Whatever chance has brought so far, zones are cleaned and reused, and an owner is killed.
+    await until(() => resetsIn(db) > 10 && db.stats().lifetime.cleaning > 0)
     await Promise.all(workers.map((worker) => worker.kill()))
     const last = new ZoneLevel(location, options)
     await last.put('end', '')

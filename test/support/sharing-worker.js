@@ -78,9 +78,15 @@ async function maintain() {
     () => db.clear(range),
     () => db.clear({ gte, lt: 'data0', limit: 3 }).catch(unlessTooOld),
     () => db.flush(),
+    startCleaning,
     () => db.compactRange(range.gte, range.lt),
     () => assert(db.stats().space.live >= 0),
   ])()
+}
+
+/** It may not end while the others write. */
+function startCleaning() {
+  db.clean().catch((error) => assert(isClosing, error))
 }
 
 function unlessTooOld(error) {

@@ -317,8 +317,10 @@ export class Follower implements OpenStore, StoreEngine {
 
   async #call(call: Call): Promise<void> {
     this.#admit()
-    await this.#order.run(() =>
-      this.reader.calls.track(this.#link.request({ type: 'call', ...call })),
-    )
+    await this.#order.run(() => {
+      const made = this.#link.request({ type: 'call', ...call })
+      // The others may not end while other openers go on writing, so `close` waits for a flush alone.
+      return call.method === 'flush' ? this.reader.calls.track(made) : made
+    })
   }
 }

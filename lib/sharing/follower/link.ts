@@ -1,6 +1,6 @@
 import { explainFailure } from '../../device/open-errors.js'
 import type { Settings } from '../../engine/settings.js'
-import { codeOf, StoreError } from '../../errors.js'
+import { codeOf, notOpen, StoreError } from '../../errors.js'
 import { monotonicNow, sleep } from '../../timers.js'
 import type { SharingDirectory } from '../directory.js'
 import { Owner } from '../owner/owner.js'
@@ -101,6 +101,7 @@ export class Link {
   /** For a request that may be made twice. Each owner gets it, until one replies. */
   async request(request: Request): Promise<Reply> {
     for (;;) {
+      if (this.#isClosing) throw notOpen()
       const reply = await (this.connection ?? (await this.connect()))?.request(request)
       if (reply?.error) throw unpackError(reply.error)
       if (reply) return reply
@@ -113,7 +114,7 @@ export class Link {
     return () => this.connection?.send({ type: 'admit' })
   }
 
-  /** No request may be pending. Rejects as the `close` of an owner that it hosts does. */
+  /** Pending requests fail. Rejects as the `close` of an owner that it hosts does. */
   async close(): Promise<void> {
     this.#isClosing = true
     await this.#connecting?.catch(() => {})
