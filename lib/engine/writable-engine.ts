@@ -15,6 +15,7 @@ import type { Scheduler } from './background/scheduler.js'
 import type { CleaningMode } from './background/victim-picker.js'
 import { Engine } from './engine.js'
 import { Log } from './log/log.js'
+import { SEQUENCE_OFFSET } from './manifest/edit.js'
 import { ManifestWriter } from './manifest/manifest-writer.js'
 import type { Change } from './manifest/version-set.js'
 import { openFlashCache } from './mount/flash-cache.js'
@@ -78,7 +79,10 @@ export class WritableEngine extends Engine {
       { ...mounted.manifest, tiers: devices.records },
       { device, versions, zones, codec: mounted.codec, lifetime: () => metrics.lifetime },
     )
-    const log = new Log({ device, store, manifest, zones, tasks, sizes })
+    const { log: lastLog, isSealed } = mounted.manifest
+    const { step, limit } = SEQUENCE_OFFSET
+    const sequenceOffset = (lastLog.sequenceOffset + (isSealed ? 0 : step)) % limit
+    const log = new Log({ device, store, manifest, zones, tasks, sizes, sequenceOffset })
     const { scheduler, committer, policyInputs } = assembleBackground({
       ...{ backend, versions, zones, tasks, sealed, sizes, measureDisks },
       policies: tenant
@@ -88,6 +92,7 @@ export class WritableEngine extends Engine {
       minValueSize: settings.minValueSize,
       isUnordered: () => manifest.origin.condition === 'being repaired',
       makeLogDurable: (position) => log.makeDurable(position),
+      beforeFlushCommit: (lastSequence) => this.observer?.flushing(lastSequence),
       persist: (change) => this.#persist(change),
       afterPass: () => this.#afterPass(),
     })
@@ -126,6 +131,8 @@ export class WritableEngine extends Engine {
     this.#writer = new Writer({
       ...{ store, order, health, admission, memtables, log, pacer, snapshots, committer },
       ...{ garbage, metrics, tasks, account: zones.account },
+      logsAll: settings.sharing !== 'nobody',
+      onWritten: () => this.observer?.written(),
     })
     this.manifest = manifest
     this.scheduler = scheduler
@@ -157,6 +164,11 @@ export class WritableEngine extends Engine {
 
   override flush(): Promise<void> {
     return this.#maintain(() => this.#memtables.flush())
+  }
+
+  /** Makes the logged writes so far durable. */
+  sync(): Promise<void> {
+    return this.#maintain(() => this.#writer.sync())
   }
 
   override compactRange(range: KeyRange): Promise<void> {
@@ -344,8 +356,11 @@ export class WritableEngine extends Engine {
   async #persist(change: Change): Promise<void> {
     const last = change.flushed.at(-1)
     const afterCut = last && this.#log.cut(last.logPosition)
+    this.observer?.changed(change)
     await this.manifest.record(change)
+    this.#log.announceManifestEdit()
     afterCut?.()
+    await this.observer?.persisted(change)
   }
 
   #afterPass(): void {
