@@ -12,11 +12,11 @@ import {
   withReferences,
 } from '../../model/value-file.js'
 import type { VersionEdit } from '../manifest/version-set.js'
-import { placeAndWrite } from '../zones/allocator.js'
 import type { Tier } from '../zones/tier.js'
 import type { MergeOrder } from './backend.js'
 import type { CopyParts } from './copy-parts.js'
 import { writeValueFile } from './write-value-file.js'
+import { bytesToCopy, ZoneCopier } from './zone-copier.js'
 
 /** A neighbour in another zone is taken along if it has less than this share of a file's size. */
 const TINY_SHARE = 1 / 16
@@ -99,14 +99,16 @@ export class ValueCleaning {
   async run(): Promise<void> {
     // What a rewrite will take is only an estimate. So each leaves the room to copy the rest of the zone as
     // it is, or the zone that is kept for cleaning could be used up with none reset in return.
-    let rest = this.#bytesInZone(this.inputs)
+    let rest = this.#partsInZone(this.inputs)
     const outside = (group: ValueFile[]): number => sizeOf(group) - this.#bytesInZone(group)
+    const bytesIn = (parts: typeof rest): number => bytesToCopy(parts.map(({ extent }) => extent))
     for (const group of this.#groups.toSorted((a, b) => outside(a) - outside(b))) {
-      const own = this.#bytesInZone(group)
-      if (await this.#rewrite(group, own, rest - own)) rest -= own
+      const others = rest.filter(({ file }) => !group.includes(file))
+      const keptFree = bytesIn(others)
+      if (await this.#rewrite(group, bytesIn(rest) - keptFree, keptFree)) rest = others
       else this.#copied.push(...group)
     }
-    for (const file of this.#copied) await this.#copy(file)
+    await this.#copyAsTheyAre()
   }
 
   /** For the files as they are now, which compactions may have shrunk or dropped meanwhile. */
@@ -139,6 +141,13 @@ export class ValueCleaning {
 
   #inZone({ extents }: ValueFile): Extent[] {
     return extents.filter(({ zone }) => zone === this.#zone)
+  }
+
+  /** In the order of their offsets. */
+  #partsInZone(files: readonly ValueFile[]): { file: ValueFile; extent: Extent }[] {
+    return files
+      .flatMap((file) => this.#inZone(file).map((extent) => ({ file, extent })))
+      .sort((a, b) => a.extent.offset - b.extent.offset)
   }
 
   #bytesInZone(files: readonly ValueFile[]): number {
@@ -196,29 +205,18 @@ export class ValueCleaning {
     return true
   }
 
-  async #copy(file: ValueFile): Promise<void> {
-    const tier = this.#tier
-    const inZone = this.#inZone(file)
-    // A copy of its garbage would make the new zone a victim in turn.
-    const hasGarbage = inZone.some((extent) => liveBytesIn(file, extent) < extent.length)
-    if (hasGarbage && this.#parts.backend.canMerge) this.#stuck.add(file.id)
-    for (const extent of inZone) {
-      if (extent.length > tier.space.available(true)) return void this.#stuck.add(file.id)
-      const { extents, written } = placeAndWrite(this.#parts, {
-        tier,
-        table: undefined,
-        length: extent.length,
-        cause: 'cleaning',
-        write: (from, to) =>
-          this.#parts.backend.copy(
-            { ...extent, offset: extent.offset + from, length: to.length },
-            to,
-          ),
-      })
-      await written
-      this.#copies.set(extent, extents)
-      this.#count(extents)
+  async #copyAsTheyAre(): Promise<void> {
+    const copier = new ZoneCopier(this.#parts, this.#tier)
+    for (const { file, extent } of this.#partsInZone(this.#copied)) {
+      const copy = await copier.copy(extent)
+      // A copy of its garbage would make the new zone a victim in turn.
+      const hasGarbage = liveBytesIn(file, extent) < extent.length && this.#parts.backend.canMerge
+      if (!copy || hasGarbage) this.#stuck.add(file.id)
+      if (!copy) continue
+      this.#copies.set(extent, copy)
+      this.written.push(...copy)
     }
+    this.bytesWritten += copier.bytesWritten
   }
 
   #count(extents: readonly Extent[]): void {
