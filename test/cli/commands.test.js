@@ -127,8 +127,9 @@ test('the benchmark runs, and checks what it reads', async () => {
     'bench',
     '--peers',
     'classic-level',
+    // Enough that no key is put twice at once, which classic-level may do in either order.
     '--keys',
-    2000,
+    20_000,
     '--rounds',
     1,
     '--seconds',
