@@ -8,6 +8,8 @@ for (const device of DEVICES) await ZoneLevel.format(device)
 const { db, writes, count } = await overwrite({ tiers })
 const [fast, slow] = db.stats().devices
 assert(fast.live > 0 && slow.live > fast.live)
+// Without its dead values, it fits the second device alone.
+await db.clean()
 await db.backup('/tmp/backup')
 await db.close()
 assert.deepEqual(await problemsIn(DEVICE, { tiers }), [])
