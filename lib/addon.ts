@@ -1,6 +1,7 @@
 // The types of the native addon. Its asynchronous methods run on its own threads. Its errors carry
 // a `code` from errors.ts and, if a system call failed, a positive `errno`.
 import { join } from 'node:path'
+import type { NativeCaching } from './addon-caching.js'
 import type { PackedChange } from './addon-change.js'
 import type {
   FaultPlan,
@@ -18,6 +19,7 @@ import type { Bounds, KeyRange, RangeDelete, SequenceRange } from './model/range
 import type { Extent, Key } from './model/table.js'
 import type { References, ValueFile, ValueFileContents } from './model/value-file.js'
 
+export * from './addon-caching.js'
 export * from './addon-change.js'
 export * from './addon-device.js'
 export * from './addon-replica.js'
@@ -53,9 +55,6 @@ export interface NativeReadStats {
   filterProbes: number
   tableReads: number
 }
-
-/** The misses of a table or a value file are counted in this many equal parts, called slices. */
-export const SLICES = 16
 
 /** Memtables, tables, caches and the log. The packed formats are described in native/. */
 export interface NativeStore {
@@ -179,26 +178,6 @@ export interface NativeStore {
     oldestSnapshot: number,
     leaveOutAscendingIds: number[],
   ): Promise<Float64Array>
-  /** Since the last call, for each file that was read: id, reads, wasted seeks, each slice's misses. */
-  takeUsage(): Float64Array
-  prefetchTable(id: number, slice: number): Promise<void>
-  prefetchValueFile(firstSequence: number, slice: number): Promise<void>
-  /** These two are described in warming.h. The tables are a run. */
-  prefetchValues(tableIds: number[], range: KeyRange, maxBytes: number): Promise<Key | undefined>
-  splitKeys(step: number): Promise<Key[]>
-  /** A sample of the keys that were read since the last call. The first call starts the sampling. */
-  takeReadKeys(): Key[]
-  /** Merges cache the blocks that they build in these ranges, which ascend. */
-  setHotRanges(ranges: readonly KeyRange[]): void
-  /** Call this once the tree is installed, and before the first read. See `Options` in flash_cache.h. */
-  openFlashCache(
-    device: NativeDevice,
-    owner: number,
-    firstServed: number,
-    isFifo: boolean,
-  ): Promise<void>
-  flushFlashCache(): Promise<void>
-  clearFlashCache(): Promise<void>
   readStats(): NativeReadStats
 }
 
@@ -267,6 +246,7 @@ interface Addon {
     writeMemory: number,
     sequence: number,
   ) => NativeStore
+  Caching: new (device: NativeDevice) => NativeCaching
   Replica: new (device: NativeDevice) => NativeReplica
   Cursor: new (
     device: NativeDevice,

@@ -33,16 +33,23 @@ export interface Wrappers {
   readonly faults?: FaultPlan | undefined
   /** Has an emulator bypass the page cache, as a zoned device does. */
   readonly direct?: boolean | undefined
-  /** Turns a mechanism off, for a benchmark to compare with. */
-  readonly without?: 'admission' | 'swapping' | 'prefetching' | 'deferral' | undefined
+  /**
+   * Turns a mechanism off, for a benchmark to compare with. Without 'log overlap', the log writes a
+   * frame at a time, and its replay reads nothing ahead.
+   */
+  readonly without?:
+    | 'admission'
+    | 'swapping'
+    | 'prefetching'
+    | 'deferral'
+    | 'log overlap'
+    | undefined
   /** Keeps to threads, as where io_uring is forbidden. */
   readonly withoutIoUring?: boolean | undefined
   /** Has cleaning read and append, as on a device that cannot copy. */
   readonly withoutCopy?: boolean | undefined
   /** Uses only what macOS has too: no io_uring, RWF_NOWAIT or copy_file_range. */
   readonly portable?: boolean | undefined
-  /** Has the log write a frame at a time, and its replay read nothing ahead. */
-  readonly serialLog?: boolean | undefined
   onOpen?(native: NativeDevice): void
 }
 

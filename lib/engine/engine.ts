@@ -1,4 +1,4 @@
-import { addon, Codec, type NativeStore } from '../addon.js'
+import { addon, Codec, type NativeCaching, type NativeStore } from '../addon.js'
 import { CallOrder } from '../concurrency/call-order.js'
 import { TaskGroup } from '../concurrency/task-group.js'
 import { StoreError } from '../errors.js'
@@ -63,6 +63,7 @@ export class Engine {
   isClosing = false
   observer: EngineObserver | undefined
 
+  protected readonly caching: NativeCaching
   protected readonly readCounter: ReadCounter
   /** This store's share of an IoGovernor's budget. Undefined if the store has no governor. */
   protected readonly tenant: Tenant | undefined
@@ -80,8 +81,9 @@ export class Engine {
       manifest.flushedSequence,
     )
 
+    const caching = new addon.Caching(home.native)
     const readCounter = new ReadCounter({
-      store,
+      caching,
       versions,
       onMeasured: (use, latest) => {
         prefetcher?.noteUsage(latest)
@@ -114,7 +116,7 @@ export class Engine {
     })
     const manifestZones = manifest.generation.zones.length
     const prefetches = settings.governor && settings.wrappers.without !== 'prefetching'
-    const prefetcher = prefetches ? new Prefetcher({ store, versions, reads }) : undefined
+    const prefetcher = prefetches ? new Prefetcher({ caching, versions, reads }) : undefined
 
     this.settings = settings
     this.devices = devices
@@ -123,6 +125,7 @@ export class Engine {
     this.store = store
     this.versions = versions
     this.metrics = metrics
+    this.caching = caching
     this.readCounter = readCounter
     this.reader = reader
     this.backend = backend
@@ -150,7 +153,7 @@ export class Engine {
   async start(mounted: Mounted, salvage = false): Promise<boolean> {
     const { store, settings, sizes } = this
     await publishFirstTree(store, this.versions)
-    const how = { salvage, serial: settings.wrappers.serialLog ?? false }
+    const how = { salvage, serial: settings.wrappers.without === 'log overlap' }
     const { size, whole } = await replayLog(store, this.devices.home, mounted, how)
     if (size > 0) {
       store.seal()

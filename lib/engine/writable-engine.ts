@@ -70,6 +70,7 @@ export class WritableEngine extends Engine {
       versions,
       zones,
       sizes,
+      caching,
       backend,
       metrics,
       tenant,
@@ -124,6 +125,7 @@ export class WritableEngine extends Engine {
       committer,
       sizes,
       store,
+      caching,
       reads,
       health,
       isDeferring,
@@ -157,7 +159,7 @@ export class WritableEngine extends Engine {
     if (settings.cacheWarming === 'predicted') {
       const cacheSize = (): number => settings.governor?.cacheShare ?? settings.cacheSize
       const mayRead = (): boolean => !this.isClosing && (settings.governor?.mayPrefetch ?? true)
-      this.#predictor = new ReadPredictor({ store, versions, reads, cacheSize, mayRead })
+      this.#predictor = new ReadPredictor({ caching, versions, reads, cacheSize, mayRead })
     }
   }
 
@@ -236,7 +238,7 @@ export class WritableEngine extends Engine {
     scheduler.stopCompacting()
     await Promise.all([this.garbage.stop(), super.endCalls()])
     const loss = await this.#endWrites()
-    await Promise.all([scheduler.drained(), this.#writer.drain(), this.store.flushFlashCache()])
+    await Promise.all([scheduler.drained(), this.#writer.drain(), this.caching.flushFlashCache()])
     return loss
   }
 
@@ -307,7 +309,7 @@ export class WritableEngine extends Engine {
   async #openFlashCache(): Promise<void> {
     const { flashCache } = this.settings
     if (!flashCache) return
-    await openFlashCache(this.store, this.devices, this.uuid, flashCache).catch((error) => {
+    await openFlashCache(this.caching, this.devices, this.uuid, flashCache).catch((error) => {
       if (['ZONE_FORMAT', 'LEVEL_NOT_SUPPORTED'].includes(codeOf(error) as string)) throw error
       this.metrics.failed(error)
     })
@@ -321,7 +323,7 @@ export class WritableEngine extends Engine {
       ...format,
       codec: this.#codec,
       minValueSize: Math.min(minValueSize, Number.MAX_SAFE_INTEGER),
-      serial: this.settings.wrappers.serialLog ?? false,
+      serial: this.settings.wrappers.without === 'log overlap',
     })
     const reserve = DISK_RESERVE.bytes + DISK_RESERVE.perZone * this.zones.home.zones.all.length
     // A store works without the reserve, though it then needs some free disk to be emptied.

@@ -14,9 +14,12 @@ export interface TierOptions {
 
 /** A cache on a fast device, for blocks that are read from a slow one. It outlasts a restart. */
 export interface FlashCacheOptions {
-  /** A directory, or a zoned block device, which is used whole. */
+  /** A directory, or a zoned block device, which can hold nothing else. */
   location: string
-  /** Bytes, from 1 MiB up. Required for a directory, and refused for a device. */
+  /**
+   * Bytes, from 1 MiB up. Required for a directory. Default for a device: all of it, up to ten times
+   * the memory of the machine or container. Each GiB takes 12 MiB of memory.
+   */
   size?: number | undefined
 }
 

@@ -43,6 +43,7 @@ Napi::Value BatchMemory(const Napi::CallbackInfo& arguments) {
 Napi::Object Initialize(Napi::Env env, Napi::Object exports) {
   exports["Device"] = zone_level::DefineDevice(env);
   exports["Store"] = zone_level::DefineStore(env);
+  exports["Caching"] = zone_level::DefineCaching(env);
   exports["Replica"] = zone_level::DefineReplica(env);
   exports["Cursor"] = zone_level::DefineCursor(env);
   exports["Merge"] = zone_level::DefineMerge(env);

@@ -10,6 +10,7 @@ namespace zone_level {
 
 Napi::Value DefineDevice(Napi::Env env);
 Napi::Value DefineStore(Napi::Env env);
+Napi::Value DefineCaching(Napi::Env env);
 Napi::Value DefineReplica(Napi::Env env);
 Napi::Value DefineCursor(Napi::Env env);
 Napi::Value DefineMerge(Napi::Env env);

@@ -78,6 +78,10 @@ FlashCache::FlashCache(ZonedDevice& device, TaskQueue& writes, Options options,
   reports.resize(device.geometry().zone_count, {ZoneState::kEmpty, capacity_, 0});
   for (ZoneId id = 0; id < reports.size(); ++id) {
     if (reports[id].state > ZoneState::kFull || reports[id].capacity != capacity_) continue;
+    if (zones_.size() >= std::max<uint64_t>(2, options.max_size / capacity_)) {
+      if (reports[id].written > 0) device_.Manage(ZoneCommand::kReset, id);
+      continue;
+    }
     FlashZone& zone = zones_.emplace_back();
     zone.id = id;
     zone.start = (zones_.size() - 1) * capacity_;

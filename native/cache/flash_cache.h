@@ -39,6 +39,8 @@ class FlashCache {
     uint32_t first_served = 0;
     // For benchmarks: admits each block that has missed before, and evicts the oldest zone.
     bool is_fifo = false;
+    // It uses as many zones as fit in this, but at least two, and keeps the others empty.
+    uint64_t max_size = UINT64_MAX;
   };
   enum class Outcome : uint8_t { kHit, kMiss, kWouldBlock };
   struct Stats {

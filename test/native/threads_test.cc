@@ -39,9 +39,10 @@ TEST_CASE("a flash cache gives the right block or none, while threads fill it ma
   const TempDirectory directory;
   const auto device = OpenEmulatedDevice(directory.path(), {4, 64 * kKiB, 64 * kKiB, 4096, 2, 2},
                                          Access::kReadWrite, {8});
-  const auto use = [&](uint64_t owner, int rounds) {
+  const auto use = [&](uint64_t owner, int rounds, uint64_t max_size = UINT64_MAX) {
     TaskQueue writes("test", 2);
-    FlashCache cache(*device, writes, {.owner = owner}, std::array<uint64_t, 1>{1});
+    FlashCache cache(*device, writes, {.owner = owner, .max_size = max_size},
+                     std::array<uint64_t, 1>{1});
     std::atomic<int> wrong = 0;
     const auto read = [&](uint64_t seed) {
       std::mt19937_64 random(seed);
@@ -67,6 +68,14 @@ TEST_CASE("a flash cache gives the right block or none, while threads fill it ma
   CHECK(use(1, 3000) > 500);
   CHECK(use(1, 20) > 0);
   CHECK(use(2, 10) == 0);
+
+  const auto written_zones = [&] {
+    return std::ranges::count_if(device->Report(), [](auto& zone) { return zone.written > 0; });
+  };
+  use(2, 3000);
+  CHECK(written_zones() > 2);
+  CHECK(use(2, 3000, 128 * kKiB) > 100);
+  CHECK(written_zones() <= 2);
 }
 
 TEST_CASE("a flash cache keeps popular blocks through a sweep, and follows when others become so") {

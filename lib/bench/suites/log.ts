@@ -1,13 +1,12 @@
 // The log on a modelled cloud volume, after CloudJump.
 import { cpSync } from 'node:fs'
-import { WRAPPERS } from '../../device/device.js'
 import { ZoneLevel } from '../../level/zone-level.js'
 import { MiB } from '../../model/units.js'
 import { uniform } from '../../sim/distributions.js'
 import { median } from '../median.js'
 import type { BenchKey, BenchValue } from '../subjects/subject.js'
 import type { Trial } from '../trial.js'
-import { onVolume } from '../volume.js'
+import { newVolume, wrapped } from '../volume.js'
 
 const WRITERS = 64
 const RECOVERED_BYTES = 56 * MiB
@@ -24,14 +23,11 @@ export async function log(trial: Trial): Promise<void> {
   await db.put(lastKey, data.value(0))
   cpSync(options.location, crashed, { recursive: true })
 
+  const without = options.withMechanism ? undefined : 'log overlap'
   for (const splits of [true, false]) {
     const suffix = splits ? ', parts together' : ', parts in turn'
-    const onModel = (): object => ({
-      [WRAPPERS]: {
-        ...onVolume({ latencyMs: 0.5, splits })[WRAPPERS],
-        serialLog: !options.withMechanism,
-      },
-    })
+    const onModel = (): object =>
+      wrapped({ volume: newVolume({ latencyMs: 0.5, splits }), without })
     const times: number[] = []
     await trial.close()
     while (times.length < RECOVERIES) {

@@ -2,7 +2,7 @@ import type { WritableEngine } from '../../engine/writable-engine.js'
 import { KiB, MiB } from '../../model/units.js'
 import { clustered, shuffled } from '../../sim/distributions.js'
 import type { Trial } from '../trial.js'
-import { onVolume } from '../volume.js'
+import { newVolume, wrapped } from '../volume.js'
 
 /** LSM_ZGC was made for zones whose live data lies in many small pieces, so tables are as small as can be. */
 const STORE = {
@@ -23,8 +23,10 @@ export async function survivors(trial: Trial): Promise<void> {
   await scheduler().settled()
 
   const cleaning = options.withMechanism ? 'generational' : 'greedy'
+  const volume = newVolume({ latencyMs: 0.1, iops: 3000 })
+  // A device that copies by itself is never read in one pass.
   await trial.open({
-    storeOptions: { ...STORE, cleaning, ...onVolume({ latencyMs: 0.1, iops: 3000 }) },
+    storeOptions: { ...STORE, cleaning, ...wrapped({ volume, withoutCopy: true }) },
   })
   const [before, start] = [trial.own.stats().bytes.cleaning, performance.now()]
   await scheduler().settled('thorough')

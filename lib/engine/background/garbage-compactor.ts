@@ -1,4 +1,4 @@
-import { LATEST, type NativeStore } from '../../addon.js'
+import { LATEST, type NativeCaching, type NativeStore } from '../../addon.js'
 import { now } from '../../clock.js'
 import { notOpen } from '../../errors.js'
 import { ALL_KEYS, type Bounds, type KeyRange } from '../../model/range.js'
@@ -37,8 +37,8 @@ export interface GarbageParts extends DeadTableParts {
   >
   readonly zones: Pick<ZoneManager, 'home'>
   readonly sizes: Sizes
-  readonly store: DeadTableParts['store'] &
-    Pick<NativeStore, 'sequence' | 'surveyGarbage' | 'clearFlashCache'>
+  readonly store: DeadTableParts['store'] & Pick<NativeStore, 'sequence' | 'surveyGarbage'>
+  readonly caching: Pick<NativeCaching, 'clearFlashCache'>
   readonly log: Pick<Log, 'scrub'>
   readonly memtables: {
     readonly hasRangeDeletes: boolean
@@ -235,7 +235,7 @@ export class GarbageCompactor {
 
   /** Leaves no file with a value that no reader can see. Samples could miss one, so it takes none. */
   async #purge(): Promise<void> {
-    const { scheduler, memtables, log, store } = this.#parts
+    const { scheduler, memtables, log, caching } = this.#parts
     await memtables.flush()
     await scheduler.settled()
     this.#throwIfStopped()
@@ -246,7 +246,7 @@ export class GarbageCompactor {
     await scheduler.rewriteValueFiles(stale.map(({ id }) => id))
     await scheduler.settled('thorough')
     this.#throwIfStopped()
-    await store.clearFlashCache()
+    await caching.clearFlashCache()
     await memtables.returnMemory()
   }
 

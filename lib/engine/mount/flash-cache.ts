@@ -1,5 +1,6 @@
+import { totalmem } from 'node:os'
 import { join } from 'node:path'
-import type { NativeStore } from '../../addon.js'
+import type { NativeCaching } from '../../addon.js'
 import type { Device, Wrappers } from '../../device/device.js'
 import { destroyEmulator, findGeometry } from '../../device/emulator-directory.js'
 import { kindOfLocation } from '../../device/location.js'
@@ -17,25 +18,30 @@ const FOLDER = 'zone-level-cache'
 const SEGMENT_MAGIC = 'ZLFC'
 /** A reset evicts one of this many parts. */
 const ZONES = 32
+/** The index takes 12 MiB for each GiB, so this default keeps it under an eighth of the memory. */
+const SIZE_PER_MEMORY = 10
 
 /** Throws ZONE_FORMAT or LEVEL_NOT_SUPPORTED if the options are wrong. After any other error, the store can do without. */
 export async function openFlashCache(
-  store: NativeStore,
+  caching: NativeCaching,
   devices: DeviceSet,
   storeUuid: string,
   { location, size, wrappers }: FlashCacheSettings,
 ): Promise<void> {
   const isKernel = (await kindOfLocation(location)) === 'kernel'
-  if (isKernel === (size !== undefined)) {
-    throw badOption('flashCache.size', 'given for a directory, and left out for a device', size)
-  }
+  if (!isKernel && !size) throw badOption('flashCache.size', 'given for a directory', size)
+  const memory = Math.min(totalmem(), process.constrainedMemory?.() || Infinity)
+  const maxSize = size ?? SIZE_PER_MEMORY * memory
   const device = devices.adopt(
-    await (size ? openFolder(join(location, FOLDER), size, wrappers) : open(location, wrappers)),
+    await (isKernel
+      ? open(location, wrappers)
+      : openFolder(join(location, FOLDER), maxSize, wrappers)),
   )
   if (isKernel) await refuseOtherData(device)
   const owner = Number.parseInt(storeUuid.slice(0, 12), 16)
   const firstServed = devices.tiers.length > 0 ? 1 : 0
-  await store.openFlashCache(device.native, owner, firstServed, wrappers.without === 'admission')
+  const isFifo = wrappers.without === 'admission'
+  await caching.openFlashCache(device.native, owner, firstServed, isFifo, maxSize)
 }
 
 function open(location: string, wrappers: Wrappers, emulator = {}): Promise<Device> {

@@ -1,4 +1,4 @@
-import { type NativeStore, SLICES } from '../../addon.js'
+import { type NativeCaching, SLICES } from '../../addon.js'
 import type { InFlight } from '../../concurrency/in-flight.js'
 import { treeBytes } from '../../model/tree.js'
 import { hotSlices, type Slice, SMOOTHING } from '../../policy/caching/prefetch.js'
@@ -9,7 +9,7 @@ const SLICES_PER_STEP = 8
 const FORGOTTEN_BELOW = 0.1
 
 export interface PrefetcherParts {
-  readonly store: Pick<NativeStore, 'prefetchTable' | 'prefetchValueFile'>
+  readonly caching: Pick<NativeCaching, 'prefetchTable' | 'prefetchValueFile'>
   readonly versions: Pick<VersionSet, 'table' | 'tree' | 'fileSet'>
   readonly reads: InFlight
 }
@@ -72,14 +72,14 @@ export class Prefetcher {
   }
 
   async #fetch({ file, part, size }: Slice): Promise<void> {
-    const { store, versions, reads } = this.#parts
+    const { caching, versions, reads } = this.#parts
     const values = versions.fileSet.get(file)
     if (!values && !versions.table(file)) return
     this.#misses.delete(file * SLICES + part)
     this.#fetchedBytes += size
     const fetch = values
-      ? store.prefetchValueFile(values.firstSequence, part)
-      : store.prefetchTable(file, part)
+      ? caching.prefetchValueFile(values.firstSequence, part)
+      : caching.prefetchTable(file, part)
     await reads.track(fetch)
   }
 }

@@ -1,4 +1,4 @@
-import { type NativeStore, SLICES } from '../../addon.js'
+import { type NativeCaching, SLICES } from '../../addon.js'
 import type { TableUse } from '../../model/history.js'
 import { startTimer, type Timer } from '../../timers.js'
 import type { VersionSet } from '../manifest/version-set.js'
@@ -17,7 +17,7 @@ export interface FileUsage {
 }
 
 export interface ReadCounterParts {
-  readonly store: Pick<NativeStore, 'takeUsage'>
+  readonly caching: Pick<NativeCaching, 'takeUsage'>
   readonly versions: Pick<VersionSet, 'table'>
   onMeasured(use: ReadonlyMap<number, TableUse>, latest: readonly FileUsage[]): void
 }
@@ -44,8 +44,8 @@ export class ReadCounter {
     if (this.#stopped || !this.#timer) return
     this.#timer?.cancel()
     this.#timer = undefined
-    const { store, versions } = this.#parts
-    const numbers = store.takeUsage()
+    const { caching, versions } = this.#parts
+    const numbers = caching.takeUsage()
     const latest: FileUsage[] = []
     for (let at = 0; at < numbers.length; at += 3 + SLICES) {
       const [id = 0, reads = 0, wastedSeeks = 0] = numbers.subarray(at, at + 3)

@@ -1,4 +1,4 @@
-import type { NativeStore } from '../../addon.js'
+import type { NativeCaching } from '../../addon.js'
 import type { InFlight } from '../../concurrency/in-flight.js'
 import type { KeyRange } from '../../model/range.js'
 import type { Key, Table } from '../../model/table.js'
@@ -17,8 +17,8 @@ const CACHE_SHARE = 1 / 3
 const VALUE_STEP = 128 * KiB
 
 export interface ReadPredictorParts {
-  readonly store: Pick<
-    NativeStore,
+  readonly caching: Pick<
+    NativeCaching,
     'takeReadKeys' | 'setHotRanges' | 'splitKeys' | 'prefetchValues'
   >
   readonly versions: Pick<VersionSet, 'tree' | 'table'>
@@ -43,17 +43,17 @@ export class ReadPredictor {
 
   constructor(parts: ReadPredictorParts) {
     this.#parts = parts
-    parts.store.takeReadKeys()
+    parts.caching.takeReadKeys()
   }
 
   /** To be called after each interval with reads. */
   update(): void {
-    const { store, versions, cacheSize } = this.#parts
+    const { caching, versions, cacheSize } = this.#parts
     const bytes = treeBytes(versions.tree)
-    this.#model = observe(this.#model, store.takeReadKeys())
+    this.#model = observe(this.#model, caching.takeReadKeys())
     const limit = (CACHE_SHARE * cacheSize() * this.#model.bounds.length) / Math.max(bytes, 1)
     this.#hot = predict(this.#model, Math.floor(limit))
-    store.setHotRanges(this.#hot)
+    caching.setHotRanges(this.#hot)
 
     const isDue = ++this.#split.age >= INTERVALS_PER_SPLIT || bytes > 2 * this.#split.bytes
     if (
@@ -78,21 +78,21 @@ export class ReadPredictor {
   }
 
   async #fetchValues(ids: number[]): Promise<void> {
-    const { store, versions, reads, cacheSize, mayRead } = this.#parts
+    const { caching, versions, reads, cacheSize, mayRead } = this.#parts
     let room = CACHE_SHARE * cacheSize()
     for (const { lower, upper } of this.#hot) {
       for (let next: Key | undefined = lower; next !== undefined; room -= VALUE_STEP) {
         if (room <= 0 || !mayRead() || !ids.every((id) => versions.table(id))) return
         const rest: KeyRange = { lower: next, upper }
-        next = await reads.track(store.prefetchValues(ids, rest, VALUE_STEP))
+        next = await reads.track(caching.prefetchValues(ids, rest, VALUE_STEP))
       }
     }
   }
 
   async #splitRanges(size: number): Promise<void> {
-    const { store, reads } = this.#parts
+    const { caching, reads } = this.#parts
     this.#isSplitting = true
-    const keys = await reads.track(store.splitKeys(size)).catch(() => undefined)
+    const keys = await reads.track(caching.splitKeys(size)).catch(() => undefined)
     if (keys) this.#model = withBounds(this.#model, keys)
     this.#isSplitting = false
   }
