@@ -45,7 +45,7 @@ export async function explainFailure(error: unknown, location: string): Promise<
 }
 
 /** As `ENOSPC`, if `error` is a system call's. Node's numbers are negative and the addon's positive. */
-function errnoNameOf(error: unknown): string | undefined {
+export function errnoNameOf(error: unknown): string | undefined {
   const errno = Number((error as { errno?: unknown } | null | undefined)?.errno)
   if (!errno) return undefined
   if (errno < 0) return codeOf(error)

@@ -77,7 +77,7 @@ export class ZoneLevel<KDefault = string, VDefault = string> extends ZoneLevelBa
     await destroyEmulator(location)
   }
 
-  /** Saves all that can be saved of a closed store. If it is interrupted, run it again. */
+  /** Saves all that can be saved of a closed store. Give every tier. If it is interrupted, run it again. */
   static async repair(location: string, options: RepairOptions = {}): Promise<RepairResult> {
     checkLocation(location)
     checkFields('options', options, ['tiers'])

@@ -1,10 +1,9 @@
-import { randomInt } from 'node:crypto'
 import { IoClass } from '../addon.js'
 import { TaskGroup } from '../concurrency/task-group.js'
 import { assembleBackground, type Background } from '../engine/background/assemble.js'
 import { DeviceBackend } from '../engine/background/device-backend.js'
 import { chooseTier, type TieringParts } from '../engine/background/tiering.js'
-import { SEQUENCE_OFFSET } from '../engine/manifest/edit.js'
+import { unrelatedSequenceOffset } from '../engine/manifest/edit.js'
 import { ManifestWriter } from '../engine/manifest/manifest-writer.js'
 import type { VersionEdit, VersionSet } from '../engine/manifest/version-set.js'
 import type { DeviceSet } from '../engine/mount/device-set.js'
@@ -56,9 +55,7 @@ export class OfflineStore {
     })
     this.versions = versions
     this.zones = zones
-    // It parts from the store that it was, so that store's sequences must mean nothing to its watchers.
-    const { step, limit } = SEQUENCE_OFFSET
-    const sequenceOffset = step * randomInt(limit / step / 4, limit / step / 2)
+    const sequenceOffset = unrelatedSequenceOffset()
     this.manifest = new ManifestWriter(
       { ...manifest, log: { ...manifest.log, sequenceOffset }, tiers: devices.records },
       { device, versions, zones, lifetime: () => manifest.lifetime },

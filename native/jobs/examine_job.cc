@@ -3,6 +3,7 @@
 #include <map>
 #include <utility>
 
+#include "jobs/damage.h"
 #include "table/block_reader.h"
 
 namespace zone_level {
@@ -60,6 +61,7 @@ class Examiner {
       step();
       return true;
     } catch (const Error& error) {
+      if (!IsDamage(error)) throw;
       findings_.problems.emplace_back(error.what());
       return false;
     }

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "base/packed_batch.h"
+#include "jobs/damage.h"
 #include "jobs/live_value_filter.h"
 #include "table/run_iterator.h"
 
@@ -51,6 +52,7 @@ References CountReferences(std::shared_ptr<const Table> table, const ValueSet& v
 ValueFindings ExamineValueFile(const ValueFile& file, std::optional<TableId> rebuild_as) {
   ValueFindings findings;
   const auto note = [&](const Error& error) {
+    if (!IsDamage(error)) throw Error(error);
     if (findings.problems.empty() || findings.problems.back() != error.what())
       findings.problems.emplace_back(error.what());
   };

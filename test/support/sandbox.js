@@ -55,3 +55,7 @@ export const PRIVATE_MOUNTS = [
 ]
 
 export const withLimit = (limit) => ['sh', '-c', `ulimit ${limit} && exec "$@"`, 'sh']
+
+/** Under it, the modes of files hold for root too. */
+export const WITHOUT_PRIVILEGE =
+  process.getuid() === 0 ? ['setpriv', '--bounding-set=-all', '--inh-caps=-all'] : []

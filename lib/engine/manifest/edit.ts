@@ -1,4 +1,5 @@
 // The manifest is a series of edits. Its first, the snapshot, is an edit to an empty store.
+import { randomInt } from 'node:crypto'
 import { corruption } from '../../errors.js'
 import type { RangeDelete } from '../../model/range.js'
 import type { Extent, Key, Table } from '../../model/table.js'
@@ -24,6 +25,12 @@ export interface LogRecord {
 
 /** A step is more operations than a crash can lose. The offset goes round before numbers would lose digits. */
 export const SEQUENCE_OFFSET = { step: 2 ** 28, limit: 2 ** 52 }
+
+/** For a store that parts from the one that it was, whose sequences must mean nothing to its watchers. */
+export function unrelatedSequenceOffset(): number {
+  const { step, limit } = SEQUENCE_OFFSET
+  return step * randomInt(limit / step / 4, limit / step / 2)
+}
 
 export interface TierRecord {
   /** The device's number in extents. */
@@ -52,7 +59,7 @@ export interface ZoneLabel {
   readonly resets: number
 }
 
-export const BYTE_COUNTS = ['user', 'log', 'flush', 'compaction', 'cleaning', 'metadata'] as const
+const BYTE_COUNTS = ['user', 'log', 'flush', 'compaction', 'cleaning', 'metadata'] as const
 export type ByteCounts = Record<(typeof BYTE_COUNTS)[number], number>
 
 export function countBytes(count: (name: keyof ByteCounts) => number): ByteCounts {

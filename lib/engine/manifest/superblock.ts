@@ -30,7 +30,7 @@ export interface Superblock {
   readonly codec?: Codec | undefined
 }
 
-export function hasMagic(block: Buffer): boolean {
+function hasMagic(block: Buffer): boolean {
   return block.subarray(0, MAGIC.length).equals(MAGIC)
 }
 

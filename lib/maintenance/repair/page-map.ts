@@ -2,6 +2,7 @@ import { addon } from '../../addon.js'
 import type { Device } from '../../device/device.js'
 import { TABLE_ALIGNMENT } from '../../model/sizes.js'
 import type { Extent } from '../../model/table.js'
+import { passOverDamage } from './damage.js'
 import { type Footer, parseFooter, parseHeader } from './table-layout.js'
 
 /** Tables are split only between pages of this size. */
@@ -139,7 +140,8 @@ export class PageMap {
   async #readPages(zone: number, index: number, count: number, page: number): Promise<Buffer> {
     try {
       return await this.#device.native.read(zone, index * PAGE, count * PAGE)
-    } catch {
+    } catch (error) {
+      passOverDamage(error)
       if (count === 1) {
         this.#states[page] = State.unreadable
         return Buffer.alloc(PAGE)

@@ -18,6 +18,7 @@ import { emptied, type ValueFile } from '../../model/value-file.js'
 import { NO_COMPACTION } from '../../policy/policies.js'
 import { problemsOf } from '../check.js'
 import { OfflineStore } from '../offline-store.js'
+import { passOverDamage } from './damage.js'
 import { mendGeometryFile } from './geometry.js'
 import { recountValues } from './recount-values.js'
 import { replaceManifest } from './replace-manifest.js'
@@ -83,6 +84,7 @@ async function findStore({ home }: DeviceSet): Promise<FoundStore | undefined> {
   const reports = await home.report()
   const manifest = await readManifest(home, reports).catch((error) => {
     if (codeOf(error) === 'ZONE_FORMAT') throw error
+    return passOverDamage(error)
   })
   return manifest ? { manifest, reports } : undefined
 }

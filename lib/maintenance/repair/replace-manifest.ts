@@ -3,7 +3,11 @@ import { ZoneCommand } from '../../addon.js'
 import type { Device } from '../../device/device.js'
 import { openDevice } from '../../device/open.js'
 import { chooseAnchors } from '../../engine/manifest/create.js'
-import { EMPTY_STORE, type TierRecord } from '../../engine/manifest/edit.js'
+import {
+  EMPTY_STORE,
+  type TierRecord,
+  unrelatedSequenceOffset,
+} from '../../engine/manifest/edit.js'
 import { Generation } from '../../engine/manifest/generation.js'
 import { readNote } from '../../engine/manifest/notes.js'
 import { findSuperblock } from '../../engine/manifest/read.js'
@@ -17,6 +21,7 @@ import { noSpace } from '../../engine/zones/space-errors.js'
 import { StoreError } from '../../errors.js'
 import type { ZoneReport } from '../../model/geometry.js'
 import type { ValueFile } from '../../model/value-file.js'
+import { passOverDamage } from './damage.js'
 import { searchLog } from './search-log.js'
 import { searchTables } from './search-tables.js'
 import { chooseValueFiles } from './search-value-files.js'
@@ -76,7 +81,7 @@ async function findSpare(home: Device, reports: readonly ZoneReport[]): Promise<
       ['spare', 2],
       ['spare in format 1', 1],
     ] as const) {
-      const note = await readNote(home, zone, written, kind).catch(() => undefined)
+      const note = await readNote(home, zone, written, kind).catch(passOverDamage)
       if (note)
         return {
           uuid: note.uuid,
@@ -145,7 +150,7 @@ async function search(
         most(({ largestSequence }) => largestSequence),
         highest(({ lastSequence }) => lastSequence),
       ),
-      log,
+      log: { ...log, sequenceOffset: unrelatedSequenceOffset() },
       tiers,
       origin: { ...EMPTY_STORE.origin, condition: 'being repaired' },
     },

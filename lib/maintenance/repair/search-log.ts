@@ -4,6 +4,7 @@ import { RING_FILE } from '../../device/emulator-directory.js'
 import { EMPTY_STORE, type LogRecord } from '../../engine/manifest/edit.js'
 import type { ZoneReport } from '../../model/geometry.js'
 import { minBy } from '../../model/min-by.js'
+import { passOverDamage } from './damage.js'
 import type { FoundValueFile } from './search-value-files.js'
 
 const FRAME = { magicAt: 4, logAt: 8, positionAt: 24, size: 40 }
@@ -22,7 +23,7 @@ export async function searchLog(
   const frames: { zone: number; log: number; position: number }[] = []
   for (const [zone, { written }] of reports.entries()) {
     const header =
-      written > 0 ? await home.native.read(zone, 0, FRAME.size).catch(() => undefined) : undefined
+      written > 0 ? await home.native.read(zone, 0, FRAME.size).catch(passOverDamage) : undefined
     if (!header || !MAGICS.includes(header.toString('latin1', FRAME.magicAt, FRAME.logAt))) continue
     frames.push({
       zone,
@@ -53,6 +54,6 @@ export async function searchLog(
 
 async function ringLogId(home: Device): Promise<number | undefined> {
   if (home.kind === 'kernel') return undefined
-  const id = await home.native.readFile(RING_FILE, RING_SIZE, 8).catch(() => undefined)
+  const id = await home.native.readFile(RING_FILE, RING_SIZE, 8).catch(passOverDamage)
   return id?.length === 8 ? id.readUIntLE(0, 6) : undefined
 }

@@ -6,6 +6,7 @@ import { byFirstSequence } from '../../model/range.js'
 import { type Extent, partsOf } from '../../model/table.js'
 import type { ValueFile } from '../../model/value-file.js'
 import { holeNear } from './assemble-tables.js'
+import { passOverDamage } from './damage.js'
 import { PAGE, type PageMap } from './page-map.js'
 import { CHECKSUM_SIZE, type Footer } from './table-layout.js'
 
@@ -108,7 +109,7 @@ class ValueFileTrace {
         const page = back < inZone ? footer.page - back : end - (back - inZone)
         known[total - 1 - back] = map.has(page) ? page : undefined
       }
-      const index = await native.readValueIndex(describe(map, footer, known)).catch(() => undefined)
+      const index = await native.readValueIndex(describe(map, footer, known)).catch(passOverDamage)
       if (!index) continue
       const trace = new ValueFileTrace(map, native, footer, index, known)
       await trace.#tryOrigin()

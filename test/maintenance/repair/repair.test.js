@@ -1,4 +1,4 @@
-import { cpSync, rmSync } from 'node:fs'
+import { chmodSync, cpSync, readFileSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { isDeepStrictEqual } from 'node:util'
 import { expect, test } from 'vitest'
@@ -9,6 +9,7 @@ import { damage, flipBit, makeStore, OPTIONS, readAll } from '../../support/dama
 import { quickOrLong } from '../../support/effort.js'
 import { Fault, FaultyStore } from '../../support/faulty-store.js'
 import { Random, SEED } from '../../support/random.js'
+import { reportOf, WITHOUT_PRIVILEGE } from '../../support/sandbox.js'
 import { contentsOf, newLocation, openingError, openStore } from '../../support/stores.js'
 
 async function* damagedCopies(count) {
@@ -138,4 +139,27 @@ test('a repair that is interrupted at any call can be run again', async () => {
     wasInterrupted = outcome.wasInterrupted
   }
   expect(atCall).toBeGreaterThan(20)
+})
+
+test.each([
+  ['with its manifest', []],
+  ['without', ['zone-000000', 'zone-000001']],
+])('repair %s erases no file that it may not open', async (_, removed) => {
+  const location = newLocation()
+  await makeStore(location, SEED)
+  const db = await openStore({ ...OPTIONS, readOnly: true }, location)
+  const zones = db.zones().filter(({ live, holds }) => live > 0 && holds !== 'log')
+  await db.close()
+  for (const name of removed) rmSync(join(location, name), { force: true })
+  for (const holds of ['tables', 'values']) {
+    const { id } = zones.find((zone) => zone.holds === holds)
+    const path = join(location, `zone-${String(id).padStart(6, '0')}`)
+    const before = readFileSync(path)
+    chmodSync(path, 0o444)
+    const repair = `report(await outcome(ZoneLevel.repair(${JSON.stringify(location)})))`
+    expect(await reportOf(WITHOUT_PRIVILEGE, repair)).toBe('LEVEL_IO_ERROR')
+    expect(readFileSync(path).equals(before)).toBe(true)
+    chmodSync(path, 0o644)
+  }
+  expect((await ZoneLevel.repair(location)).lost).toEqual([])
 })

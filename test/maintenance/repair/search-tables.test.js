@@ -13,7 +13,7 @@ const SMALL_ZONES = { emulator: { zones: 160, zoneSize: ZONE_SIZE } }
 
 const zoneFiles = (location) =>
   readdirSync(location)
-    .filter((name) => name.startsWith('zone-'))
+    .filter((name) => /^zone-\d/.test(name))
     .map((name) => join(location, name))
 
 /** Flushes each list of entries, and gives the bytes of the tables, oldest first. */
@@ -205,3 +205,20 @@ test.each([false, {}])(
     expect(lost.length).toBe(0)
   },
 )
+
+test('after a repair from the tables, no write gets a sequence that a lost one may have had', async () => {
+  const db = await openStore({ watchHistory: MiB })
+  const first = db.watch().next()
+  await db.put('a', '1')
+  const { sequence } = (await first).value
+  await db.close()
+  for (const path of zoneFiles(db.location))
+    if (/^ZONE(LEVL|SPR2)/.test(readFileSync(path, 'latin1'))) rmSync(path)
+  expect((await ZoneLevel.repair(db.location)).manifest).toBe('from the tables')
+  await db.open()
+  await db.put('b', '2')
+  await db.put('c', '3')
+  await expect(db.watch({ after: sequence + 1 }).next()).rejects.toMatchObject({
+    code: 'ZONE_TOO_OLD',
+  })
+})
