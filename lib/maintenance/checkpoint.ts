@@ -116,13 +116,13 @@ function pinMemtables(parts: CheckpointParts): PinnedMemtables {
   const sealed = parts.sealed.slice()
   const order = flushOrder(parts, sealed, [])
   const merge = backend.startMerge(order)
-  const { purgedSequence } = merge
   const place = {
     level: 0,
     run: versions.newId(),
     born: 0,
     flushedAt: backend.now(),
-    purgedSequence,
+    // The store may retire range deletes before the merge has applied them all.
+    purgedSequence: 0,
   }
   // At once, since their flush may lead to their retirement.
   const rangeDeletes = sealed.some(({ hasRangeDeletes }) => hasRangeDeletes)

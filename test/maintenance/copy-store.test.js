@@ -7,7 +7,14 @@ import { problemsIn } from '../support/check.js'
 import { makeStore, OPTIONS, readAll } from '../support/damage.js'
 import { History } from '../support/history.js'
 import { SEED } from '../support/random.js'
-import { contentsOf, MiB, newLocation, openingError, openStore } from '../support/stores.js'
+import {
+  contentsOf,
+  MiB,
+  newLocation,
+  numberedKey,
+  openingError,
+  openStore,
+} from '../support/stores.js'
 import { Workload } from '../support/workload.js'
 
 test('a backup under heavy writes and cleaning is sound, and holds a prefix of the writes', async () => {
@@ -158,4 +165,35 @@ test('a second backup of what was unflushed at the first copies nothing', async 
   await db.put('k', 'v')
   const { copiedBytes } = await db.backup(backup)
   expect(await db.backup(backup)).toEqual({ copiedBytes: 0, reusedBytes: copiedBytes })
+})
+
+test('cleared keys stay away from a backup whose range deletes were retired while it ran', async () => {
+  const db = await openStore({ maxFileSize: 16 * 1024, compression: false })
+  const value = 'v'.repeat(100)
+  await db.batch(
+    Array.from({ length: 6000 }, (_, at) => ({ type: 'put', key: numberedKey(at), value })),
+  )
+  for (let at = 0; at < 6000; at += 3)
+    await db.clear({ gte: numberedKey(at), lt: numberedKey(at + 2) })
+  const keys = await db.keys().all()
+
+  // The first merge is the backup's. It makes its tables only once the store has done with the deletes.
+  const { backend } = db.engine
+  const startMerge = backend.startMerge.bind(backend)
+  let compacted
+  backend.startMerge = (order) => {
+    backend.startMerge = startMerge
+    const merge = startMerge(order)
+    const advance = merge.advance.bind(merge)
+    merge.advance = (id) => compacted.then(() => advance(id))
+    return merge
+  }
+  const copy = newLocation()
+  const backedUp = db.backup(copy)
+  compacted = Promise.all([db.put('later', ''), db.compactRange(null, null)])
+  await backedUp
+
+  const backup = await openStore({}, copy)
+  await backup.compactRange(null, null)
+  expect(await backup.keys().all()).toEqual(keys)
 })
