@@ -21,6 +21,7 @@ export class CleaningScheduler {
   /** The extents of value files, which stand for a file as long as it has not moved. */
   readonly #askedToShrink = new WeakSet<object>()
   #migrating = false
+  #mayPromote = true
 
   constructor(parts: CleaningParts) {
     this.#parts = parts
@@ -36,10 +37,16 @@ export class CleaningScheduler {
     return Math.max(0, ...Array.from(this.#busy, (tier) => this.#pickers.get(tier)?.debt() ?? 0))
   }
 
+  /** For a store that is closing: from now on, it starts only what makes room. */
+  stopOptionalWork(): void {
+    this.requests.clear()
+    this.#mayPromote = false
+  }
+
   /** `hasten` is asked to compact a victim's table, which may save copying it. */
   startDue(mode: CleaningMode, hasten: (table: Table) => boolean): void {
     const parts = this.#parts
-    const migration = this.#migrating ? undefined : pickMigration(parts)
+    const migration = this.#migrating ? undefined : pickMigration(parts, this.#mayPromote)
     let wantsRoom: Tier | undefined
     if (migration && !this.#busy.has(migration.from) && !this.#shrinksFirst(migration)) {
       this.#migrating = migration.to.space.tryReserve(sizeOf(migration))

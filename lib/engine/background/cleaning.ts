@@ -59,8 +59,10 @@ export async function clean(parts: CopyParts, tier: Tier, victim: Zone): Promise
     unpin()
   }
 
-  const put: Table[] = victim.tables
-    .flatMap(({ id }) => versions.table(id) ?? [])
+  // These may not be the tables that were copied: a patch takes over the extents of its base.
+  const put: Table[] = tier.zones
+    .get(victim.id)
+    .tables.flatMap(({ id }) => versions.table(id) ?? [])
     .map((table) => ({ ...table, extents: table.extents.flatMap((old) => copies.get(old) ?? old) }))
   await commitCopies(parts, { put, ...values.edit() }, [
     ...[...copies.values()].flat(),
@@ -114,7 +116,8 @@ function spanCopiers({ backend }: CopyParts, ascending: readonly Extent[]): Map<
     const span = { ...start, length: lengthTo(ascending[end - 1] as Extent) }
     let read: Promise<Copy> | undefined
     const copy: Copy = async (from, to) => {
-      read ??= backend.readSpan(span)
+      // A sector that cannot be read may lie in the dead bytes.
+      read ??= backend.readSpan(span).catch(() => backend.copy)
       await (await read)(from, to)
     }
     for (const extent of ascending.slice(first, end)) copiers.set(extent, copy)

@@ -183,7 +183,7 @@ export class Scheduler {
     for (const { space } of parts.zones.tiers) space.grant()
     if (!this.#flushing && this.#parts.sealed.length > 0) this.#startFlush()
     const wanted = this.#mayCompact ? this.#modesWanted : []
-    if (!this.#mayCompact) this.#cleanings.requests.clear()
+    if (!this.#mayCompact) this.#cleanings.stopOptionalWork()
     this.#cleanings.startDue(
       wanted.includes('thorough') ? 'thorough' : (wanted[0] ?? 'busy'),
       (table) => this.#mayCompact && !parts.isDeferring?.() && this.#compactions.hasten(table),

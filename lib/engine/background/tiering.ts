@@ -30,10 +30,12 @@ export function chooseTier(parts: TieringParts, table: NewTable): Tier {
   return parts.zones.tiers[spill.place(table, contextOf(parts))] as Tier
 }
 
-export function pickMigration(parts: TieringParts): Migration | undefined {
+/** Without `mayPromote`, tables move to a faster tier only from one that is being removed. */
+export function pickMigration(parts: TieringParts, mayPromote: boolean): Migration | undefined {
   const move = parts.zones.tiers.length > 1 ? pickMove(contextOf(parts)) : undefined
   if (!move) return undefined
   const from = parts.zones.tierOf(move.tables[0]?.extents[0] as Extent)
+  if (!mayPromote && !from.draining && move.to < parts.zones.tiers.indexOf(from)) return undefined
   return { tables: move.tables, from, to: parts.zones.tiers[move.to] as Tier }
 }
 

@@ -1,6 +1,8 @@
 import { cpSync, readdirSync, readFileSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
-import { expect, test } from 'vitest'
+import { expect, test, vi } from 'vitest'
+import { clean } from '../../../dist/engine/background/cleaning.js'
+import { PolicyInputs } from '../../../dist/engine/background/policy-inputs.js'
 import { ZoneLevel } from '../../../dist/index.js'
 import { partsOf } from '../../../dist/model/table.js'
 import { problemsIn } from '../../support/check.js'
@@ -151,6 +153,44 @@ test('a patch goes to the tier of its base, and is dropped if that leaves meanwh
   )
   await db.close()
   expect(await problemsIn(db.location, { tiers })).toEqual([])
+})
+
+function cleanZone({ engine }, id, cleaning = {}) {
+  const { home } = engine.zones
+  const parts = { ...engine, policies: { ...engine.settings.policies, cleaning } }
+  return clean({ ...parts, policyInputs: new PolicyInputs(parts) }, home, home.zones.get(id))
+}
+
+test('cleaning moves a table that is patched while it is being copied', async () => {
+  const { db, held } = await patchedStore()
+  const { zones, scheduler } = db.engine
+  const sync = zones.sync.bind(zones)
+  const idsOf = () => patchedTables(db).map(({ id }) => id)
+  const [{ id, extents }] = patchedTables(db)
+  zones.sync = async (copies) => {
+    zones.sync = sync
+    held.set(numberedKey(7), 'fourth')
+    await db.put(numberedKey(7), 'fourth')
+    await db.flush()
+    await scheduler.until(() => !idsOf().includes(id))
+    await sync(copies)
+  }
+  await cleanZone(db, extents[0].zone)
+  expect(patchedTables(db)[0].bases).toHaveLength(3)
+  expect(zones.home.zones.get(extents[0].zone).tables).toEqual([])
+  expect(await readAll(db)).toEqual(held)
+})
+
+test('cleaning in one pass reads table by table if the pass fails', async () => {
+  const { db, held } = await patchedStore()
+  const { zones, backend } = db.engine
+  backend.copiesInside = () => false
+  backend.readSpan = vi.fn(() => Promise.reject(new Error('A bad sector')))
+  const victim = zones.home.zones.all.find(({ tables }) => tables.length > 1)
+  await cleanZone(db, victim.id, { readsInOnePass: () => true })
+  expect(backend.readSpan).toHaveBeenCalled()
+  expect(zones.home.zones.get(victim.id).tables).toEqual([])
+  expect(await readAll(db)).toEqual(held)
 })
 
 test('repair keeps all that can be read of a patched table', async () => {

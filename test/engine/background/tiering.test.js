@@ -120,6 +120,21 @@ test.each([{}, false])(
   },
 )
 
+test('closing does not wait for tables to come back to the first tier', async () => {
+  const options = { ...FAST, tiers: [newTier()] }
+  const db = await openStore(options)
+  await write(db, 1000)
+  const { zones, scheduler } = db.engine
+  zones.home.draining = true
+  await scheduler.settled()
+  const { live } = db.stats().devices[1]
+  expect(live).toBeGreaterThan(900 * KiB)
+  zones.home.draining = false
+  await db.close()
+  await db.open({ readOnly: true })
+  expect(db.stats().devices[1].live).toBe(live)
+})
+
 async function warmStore(version) {
   const flashCache = { location: newLocation(), size: 8 * MiB }
   const db = await openStore({ ...FAST, tiers: [newTier()], flashCache })
