@@ -61,8 +61,6 @@ export function setFirstTerms(native: NativeTenant, quota: Quota): void {
 /** One store's share of a governor's budget. It owns the running means of that store's demand. */
 export class Tenant {
   readonly location: string
-  /** Whether the store should put off compaction, and how far it does. */
-  isShort = false
   deferral = NO_DEFERRAL
 
   readonly #native: NativeTenant
@@ -73,12 +71,18 @@ export class Tenant {
   /** What the addon was last told, as text. */
   #terms = ''
   #isClosing = false
+  #wasShortAtTick = false
 
   constructor(native: NativeTenant, store: GovernedStore) {
     this.#native = native
     this.#store = store
     this.location = store.location
     this.#demand = firstDemand(store.quota)
+  }
+
+  /** Whether to put off compaction. A caller that waits for it may be gone again by the next tick. */
+  get isShort(): boolean {
+    return this.#wasShortAtTick && !this.#store.load().isAwaited
   }
 
   /** How far its compaction is put off now. */
@@ -140,8 +144,8 @@ export class Tenant {
     if (terms !== this.#terms) this.#native.setTerms(ordered, ...rates)
     this.#terms = terms
     const isShort = volumeIsShort && !this.#demand.isAwaited
-    if (this.isShort && !isShort) this.#store.onShortageEased()
-    this.isShort = isShort
+    if (this.#wasShortAtTick && !isShort) this.#store.onShortageEased()
+    this.#wasShortAtTick = isShort
   }
 
   prefetch(cacheShare: number | undefined): void {

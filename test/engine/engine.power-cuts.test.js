@@ -4,14 +4,18 @@ import { cutRepeatedly, FaultyStore } from '../support/faulty-store.js'
 import { offloadTo } from '../support/offload.js'
 import { policiesAt, twoTiersAndCache } from '../support/policies.js'
 import { Random, SEED } from '../support/random.js'
+import { inShortage } from '../support/shortage.js'
 import { KiB, MiB, newLocation } from '../support/stores.js'
 
 test('power cuts lose no synced write, and leave a prefix of the rest', async () => {
   const cuts = quickOrLong(300, 1000)
-  const optionsAt = (cut) => ({
-    ...(cut >= cuts / 2 && policiesAt(cut >> 2)),
-    offload: cut % 4 === 3 ? offloadTo() : undefined,
-  })
+  const optionsAt = (cut) => {
+    const options = {
+      ...(cut >= cuts / 2 && policiesAt(cut >> 2)),
+      offload: cut % 4 === 3 ? offloadTo() : undefined,
+    }
+    return cut % 5 === 1 ? inShortage(options) : options
+  }
   const counts = await cutRepeatedly(newLocation(), { cuts, seed: SEED, optionsAt })
   for (const [name, count] of Object.entries(counts)) expect(count, name).toBeGreaterThan(10)
 })

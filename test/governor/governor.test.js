@@ -126,3 +126,16 @@ test('a shortage goes by the total load, outlasts a dip, and is none while store
   expect(shareOut([demand(0.7, 0)]).mayPrefetch).toBe(true)
   expect(shareOut([demand(0.93, 0)]).mayPrefetch).toBe(false)
 })
+
+test('a caller that waits ends the deferral at once, and hurries the prefetches in flight', () => {
+  const load = { userBytes: 0, debt: 0, isAwaited: false }
+  const native = { setTerms() {}, use: () => new Float64Array(64) }
+  const tenant = new Tenant(native, { location: 'store', quota: {}, load: () => load })
+  const termsNow = () => shareOut([tenant.measure(1, {})]).terms[0]
+  const before = termsNow()
+  tenant.follow(before, true)
+  expect(tenant.isShort).toBe(true)
+  load.isAwaited = true
+  expect(tenant.isShort).toBe(false)
+  expect(termsNow().rules.prefetch.patienceMs).toBeLessThan(before.rules.prefetch.patienceMs / 10)
+})

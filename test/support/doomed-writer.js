@@ -2,9 +2,12 @@
 import { openSync, writeSync } from 'node:fs'
 import { ZoneLevel } from '../../dist/index.js'
 import { offloadTo } from './offload.js'
+import { inShortage } from './shortage.js'
 import { Workload } from './workload.js'
 
-const { location, options, seed, shape, progressFile, offloads } = JSON.parse(process.argv[2])
+const order = JSON.parse(process.argv[2])
+const { location, seed, shape, progressFile, offloads, isShort } = order
+const options = isShort ? inShortage(order.options) : order.options
 const workload = new Workload(seed, shape)
 const file = openSync(progressFile, 'r+')
 const progress = { sent: 0, resolved: 0 }

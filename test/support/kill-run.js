@@ -28,6 +28,7 @@ export async function killRepeatedly(
     const options = { ...SMALL_STORE, ...ENCODINGS, ...optionsAt(kill) }
     const order = { location, options, seed: random.below(2 ** 32), shape, progressFile }
     order.offloads = kill % 3 === 2
+    order.isShort = kill % 4 === 1
     const early = kill > 0 && random.chance(0.2)
     const moment = early ? ['opening', random.below(15)] : ['open', random.below(150)]
     const { sent, resolved, opened } = await runAndKill(order, ...moment)

@@ -161,7 +161,8 @@ function termsOf(
       compaction: background(2, 0.5),
       middleCompaction: background(3, 0.6),
       deepCompaction: background(4, 0.7),
-      prefetch: background(8, 0.9),
+      // Closing, and the reset of a zone, wait for the prefetches that have started.
+      prefetch: { ...background(8, 0.9), patienceMs: isAwaited ? 20 : 2000 },
     },
     rates: [
       quota.readBytesPerSecond ?? 0,
