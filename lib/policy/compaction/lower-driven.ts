@@ -60,6 +60,8 @@ export function lowerDriven({ slices = 5 }: LowerDrivenOptions = {}): Compaction
           : {
               tables: tablesOf(level.runs),
               outputLevel: below,
+              // A merge would join the newest run. If that is a slice, it would grow for ever.
+              newRun: lower.runs.length > 1,
               mayMove: true,
               cuts: [lower.cursor],
             }
