@@ -2,7 +2,7 @@
 import { PRESENCE, ROW_DELETE, type Version } from './format/row.js'
 import type { Layout } from './layout.js'
 
-export function isLive({ value, expiry }: Version, now: number): boolean {
+function isLive({ value, expiry }: Version, now: number): boolean {
   return value !== undefined && expiry > now
 }
 

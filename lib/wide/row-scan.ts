@@ -56,7 +56,7 @@ export class RowScan {
     return this.#index?.name
   }
 
-  /** From 1 to `limit` rows, or undefined at the end. */
+  /** At least one row, or undefined at the end. After dead entries it may give more than `limit`. */
   async next(limit: number): Promise<Page | undefined> {
     const page: Page = { rows: [], keys: [] }
     for (let count = limit; page.rows.length === 0; count *= 2) {
@@ -67,7 +67,6 @@ export class RowScan {
       if (this.#index) await this.#readThroughIndex(this.#index, entries, page)
       else await this.#readRows(entries, page)
     }
-    if (page.rows.length > limit) page.rows.length = limit
     return page
   }
 

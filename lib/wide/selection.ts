@@ -93,6 +93,7 @@ export class RowSelection implements Selection<AnyRow> {
     const left = this.#request.limit - this.#count
     if (left === 0) return undefined
     const page = await scan.next(left)
+    if (page && page.rows.length > left) page.rows.length = left
     if (page) this.#count += page.rows.length
     else this.#isExhausted = true
     return page

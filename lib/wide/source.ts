@@ -76,6 +76,7 @@ export class SnapshotSource implements Source {
 }
 
 export class TransactionSource implements Source {
+  hasWritten = false
   readonly #transaction: WideTransaction
 
   constructor(transaction: WideTransaction) {
@@ -102,10 +103,12 @@ export class TransactionSource implements Source {
   put(key: Bytes, value: Bytes, ttl = Infinity): void {
     const options = ttl === Infinity ? FOREVER : { ...BUFFERS, ttl }
     this.#transaction.put(toBuffer(key), toBuffer(value), options)
+    this.hasWritten = true
   }
 
   del(key: Bytes): void {
     this.#transaction.del(toBuffer(key), BUFFERS)
+    this.hasWritten = true
   }
 }
 

@@ -53,7 +53,13 @@ export class Table {
   write(write: TableWrite, { transaction, sync }: CallOptions): Promise<void> {
     this.maintainer.countWrite()
     const work: Work<void> = (source) => this.catalog.view(source).then(write)
-    return transaction ? joinTransaction(transaction, work) : this.queue.write(work, sync)
+    if (transaction) return joinTransaction(transaction, work)
+    if (!sync) return this.queue.write(work, false)
+    return this.queue.write(async (source) => {
+      await work(source)
+      // If earlier writes made this one needless, they must be durable. No entry has this key.
+      if (!source.hasWritten) source.del(this.catalog.layout.keys.prefix)
+    }, true)
   }
 
   async delete(query: unknown, options: CallOptions): Promise<void> {

@@ -92,3 +92,13 @@ test('over several partitions, counters stay exact and what cannot stay true is 
   await expect(members[0].transaction(everywhere)).rejects.toMatchObject(refused)
   expect(await other.select({}).all()).toHaveLength(1)
 })
+
+test('a limited select over partitions skips no row after a stretch of deleted ones', async () => {
+  const db = await newCluster(nats, { partitions: 4, copies: 1 }).join()
+  const table = await WideTable.open(db, 'readings', { ...READINGS, indexes: {} })
+  const keys = Array.from({ length: 300 }, (_, at) => ({ sensor: 'a', at }))
+  await Promise.all(keys.map((key) => table.upsert(key)))
+  const all = await table.select({}).all()
+  await Promise.all(all.slice(0, 50).map(({ sensor, at }) => table.delete({ sensor, at })))
+  expect(await table.select({}, { limit: 100 }).all()).toEqual(all.slice(50, 150))
+})

@@ -104,3 +104,14 @@ test('an upsert with sync survives a power cut, also among others', async () => 
   const reopened = await Ledger.open(await openStore(store.options, store.location))
   expect(await reopened.counts.get({ name: '2' })).toEqual({ name: '2' })
 })
+
+test('so does one that repeats an upsert without sync', async () => {
+  const store = new FaultyStore(newLocation(), { syncInterval: 1e9 })
+  await store.create()
+  const db = store.open({ seed: SEED })
+  const { counts } = await Ledger.open(db)
+  for (const sync of [false, true]) await counts.upsert({ name: 'a' }, { timestamp: 1, sync })
+  await store.cutPower(db)
+  const reopened = await Ledger.open(await openStore(store.options, store.location))
+  expect(await reopened.counts.get({ name: 'a' })).toEqual({ name: 'a' })
+})
