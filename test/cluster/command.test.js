@@ -105,6 +105,18 @@ test("a plain store, or a member's, seeds a new cluster and stays as it was", as
   expect(await db.iterator().all()).toEqual(entries)
   const { value } = await db.watch({ after: 0 }).next()
   expect(value.operations[0].expiresAt).toBeLessThan(Date.now() + 3_601_000)
+
+  const loading = await openStore({}, member)
+  await loading.del('01s')
+  await loading.close()
+  const { stderr } = await zoneLevel([
+    'cluster',
+    'seed',
+    member,
+    newLocation(),
+    ...newCluster(nats).flags,
+  ])
+  expect(stderr.match(/only a part of partition \d+/g)).toEqual(['only a part of partition 1'])
 })
 
 test('mistakes are named', async () => {

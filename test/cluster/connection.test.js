@@ -44,6 +44,14 @@ test('while NATS is away, local reads go on and other calls fail, and then all r
     true,
   ])
 
+  const fillers = [1, 2].map(() =>
+    hasty.put('large', Buffer.alloc(127.99 * MiB), { valueEncoding: 'buffer' }),
+  )
+  fillers.push(...Array.from({ length: 1000 }, () => hasty.put('k', '')))
+  const settled = Promise.allSettled(fillers)
+  await expect(hasty.clear({ limit: 1 })).rejects.toThrow(/Calls of 256 MiB wait/)
+  await settled
+
   const patient = db.put('key', 'after')
   await nats.servers[0].start()
   await patient

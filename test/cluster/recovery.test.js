@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { describe, expect, test } from 'vitest'
+import { describe, expect, onTestFinished, test, vi } from 'vitest'
+import { SnapshotParts } from '../../dist/cluster/replica/snapshot-parts.js'
 import { RELEASES } from '../../scripts/nats-servers.js'
 import { natsForFile } from '../support/nats.js'
 import { Random, SEED } from '../support/random.js'
@@ -81,7 +82,11 @@ describe.each(RELEASES)("on the server of Debian's %s", (release) => {
   test('a damaged snapshot gives way to the one before', async () => {
     const cluster = newCluster(nats, SMALL)
     const [db, jetStream] = [await cluster.join(), await jetStreamOf(nats)]
-    await outgrow(cluster, db, 1)
+    const away = await cluster.join()
+    await away.put('early', 'x')
+    const { position } = away.stats().partitions[0]
+    await away.close()
+    await outgrow(cluster, db, position)
     const entries = await db.iterator().all()
     await db.close()
     const [newer, older] = await snapshotsOf(jetStream, cluster)
@@ -92,6 +97,27 @@ describe.each(RELEASES)("on the server of Debian's %s", (release) => {
     expect(await second.iterator().all()).toEqual(entries)
     await spoil(older)
     await expect(cluster.join()).rejects.toThrow(/the snapshot's part .* is damaged/)
+
+    // A member that is too far behind keeps its copy.
+    await expect(cluster.join({}, away.location)).rejects.toThrow(
+      /the snapshot's part .* is damaged/,
+    )
+    expect(await (await openStore({}, away.location)).get('00dearly')).toBe('x')
+  })
+
+  test("a member's next snapshot removes the parts of one that it did not finish", async () => {
+    const cluster = newCluster(nats, SMALL)
+    const [db, { streams }] = [await cluster.join(), await jetStreamOf(nats)]
+    const check = vi.spyOn(SnapshotParts.prototype, 'check').mockRejectedValue(new Error('Cut off'))
+    onTestFinished(() => check.mockRestore())
+    await overwrite(db, new Random(SEED))
+    for (let attempt = 1; attempt <= 3; attempt++) {
+      await eventually(() => expect(check.mock.calls.length).toBeGreaterThanOrEqual(attempt))
+      await db.close()
+      if (attempt < 3) await db.open()
+    }
+    const { state } = await streams.info(cluster.snapshotsName())
+    expect(state.messages).toBe(check.mock.lastCall[0])
   })
 
   test.each([

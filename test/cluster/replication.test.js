@@ -238,3 +238,30 @@ test('what is fixed at creation is taken from the cluster, and cannot be contrad
   )
   await expect(cluster.join({ copies: 3 })).rejects.toThrow(/made without it/)
 })
+
+test('the bounds of a clear may be longer than any key', async () => {
+  const db = await newCluster(nats).join()
+  await db.put('y', 'kept')
+  for (const size of [65_533, 65_534, 200_000]) {
+    const key = 'x'.repeat(size)
+    await db.clear({ gte: key, lte: key })
+    await db.clear({ gt: key, lt: `${key}x` })
+  }
+  expect(await db.values().all()).toEqual(['kept'])
+})
+
+test('a transaction that gives up leaves no precedence behind', async () => {
+  const cluster = newCluster(nats)
+  const [first, second] = [await cluster.join(), await cluster.join()]
+  const loser = async (tx) => {
+    await tx.get('key')
+    await second.put('key', 'plain')
+    tx.put('key', 'lost')
+  }
+  await expect(first.transaction(loser, { retries: 3 })).rejects.toMatchObject({
+    code: 'ZONE_CONFLICT',
+  })
+  await first.get('key')
+  await second.transaction((tx) => tx.put('key', 'last'), { retries: 0 })
+  expect(await first.get('key')).toBe('last')
+})

@@ -1,7 +1,10 @@
 import { now } from '../../clock.js'
 import {
+  bytesOf,
   IDENTITY_KEY,
   isUsersEntry,
+  MAX_PARTITIONS,
+  PartitionKeys,
   storedExpiry,
   userKey,
   userValue,
@@ -40,14 +43,23 @@ export function seedCluster(
         )
       const isMember =
         parseIdentity((await from.get(Buffer.from(IDENTITY_KEY)))?.toString()) !== undefined
-      if (isMember)
-        note(`${source} is a member's store, so it has only the partitions that the member held.`)
+      if (isMember) await describeMember(source, from)
       const { entries, bytes } = await copy(entriesOf(from, isMember), cluster)
       print(
         `Copied ${plural(entries, 'entry', 'entries')} (${formatBytes(bytes)}) into cluster '${flags.name}'.`,
       )
     }),
   )
+}
+
+async function describeMember(source: string, store: Store): Promise<void> {
+  note(`${source} is a member's store, so it has only the partitions that the member held.`)
+  for (let partition = 0; partition < MAX_PARTITIONS; partition++) {
+    const { data, state } = new PartitionKeys(partition)
+    const first = store.keys({ gte: bytesOf(data.lower), lt: bytesOf(data.upper), limit: 1 })
+    if ((await first.all()).length > 0 && !(await store.has(bytesOf(state))))
+      note(`It has only a part of partition ${partition}, which the member was still loading.`)
+  }
 }
 
 async function copy(rounds: AsyncIterable<Entry[]>, cluster: ClusterLevel<Buffer, Buffer>) {

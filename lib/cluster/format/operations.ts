@@ -1,5 +1,5 @@
 // A list of operations. Each has a byte for its type, the sizes of its two fields, and those fields.
-import { type Data, writeData } from '../../model/data.js'
+import { type Data, MAX_KEY_SIZE, writeData } from '../../model/data.js'
 import type { Key } from '../../model/table.js'
 import { damaged } from '../errors.js'
 import { bytesOf, type Range } from './stored.js'
@@ -40,9 +40,10 @@ export class OperationList {
     return this
   }
 
-  /** A range of one key becomes a delete. */
+  /** A range of one key becomes a delete, unless no store would take so long a key. */
   addRange({ lower, upper }: Range): this {
-    if (upper === `${lower}\0`) return this.add('del', bytesOf(lower))
+    if (upper === `${lower}\0` && lower.length <= MAX_KEY_SIZE)
+      return this.add('del', bytesOf(lower))
     return this.add('clear', bytesOf(lower), bytesOf(upper))
   }
 

@@ -54,7 +54,7 @@ export const MAX_GROUP_WRITES = 2 ** 13
 const RECORD_HEADER_SIZE = 15
 const POSITION_SIZE = 6
 const WriteKind = { plain: 0, transaction: 1, starving: 2 } as const
-export const WRITE_HEADER_SIZE = { plain: 5, transaction: 15 } as const
+const WRITE_HEADER_SIZE = { plain: 5, transaction: 15 } as const
 
 export function newWriterId(): string {
   return randomBytes(8).toString('hex')

@@ -9,7 +9,7 @@ import type { Data } from '../../model/data.js'
 import type { KeyRange } from '../../model/range.js'
 import type { Key } from '../../model/table.js'
 import { crossPartition, UnavailableError, ViewLostError } from '../errors.js'
-import { OperationList } from '../format/operations.js'
+import { EMPTY, OperationList } from '../format/operations.js'
 import { PREFIX_SIZE, storedExpiry, userValue } from '../format/stored.js'
 import type { Member } from '../member.js'
 import type { Partition } from '../partition.js'
@@ -50,10 +50,14 @@ export async function runTransaction<T>(
   const { timeoutMs } = member.settings
   const inTime = within(timeoutMs)
   let endTurn: (() => void) | undefined
+  let mayHavePrecedence: Partition | undefined
   try {
     for (let conflicts = 0, needsMark = isLinearizable; ; conflicts++) {
-      const attempt = new Attempt(root, member, needsMark, conflicts >= CONFLICTS_BEFORE_PRECEDENCE)
+      const isStarving = conflicts >= CONFLICTS_BEFORE_PRECEDENCE
+      const attempt = new Attempt(root, member, needsMark, isStarving)
       const ended = await attempt.run(callback)
+      if (isStarving && attempt.wasRefused) mayHavePrecedence = attempt.partition
+      else if (attempt.hasCommitted) mayHavePrecedence = undefined
       if (ended) return ended.result
       if (conflicts >= retries)
         throw new StoreError(
@@ -70,8 +74,15 @@ export async function runTransaction<T>(
         )
     }
   } finally {
+    if (mayHavePrecedence) givePrecedenceUp(mayHavePrecedence)
     endTurn?.()
   }
+}
+
+/** It ends with a commit, so this sends an empty one. If that fails, it lapses. */
+function givePrecedenceUp({ sequencer }: Partition): void {
+  const transaction = { start: 0, reads: EMPTY, isStarving: true }
+  sequencer.write({ operations: EMPTY, transaction }).catch(() => {})
 }
 
 async function takeTurn(partition: Partition): Promise<() => void> {
@@ -96,6 +107,7 @@ class Attempt extends BufferedTransaction {
   partition: Partition | undefined
   /** Whether it reached the log, and had a conflict there. */
   wasRefused = false
+  hasCommitted = false
   readonly #root: Root
   readonly #member: Member
   readonly #reads: ReadSet
@@ -206,6 +218,7 @@ class Attempt extends BufferedTransaction {
       transaction,
     }))
     if (this.wasRefused) throw new Conflict()
+    this.hasCommitted = true
   }
 
   readonly #noteLoss = (error: unknown): never => {

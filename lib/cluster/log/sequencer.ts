@@ -98,6 +98,8 @@ export class Sequencer {
 
   /** Keeps a write's place in the order until its operations are known. */
   writeLater(write: Promise<Write>): Promise<boolean> {
+    // If the call is refused, nothing else waits for `write`.
+    write.catch(() => {})
     return this.#enqueue(undefined, undefined, (call) =>
       write
         .then((known) => {

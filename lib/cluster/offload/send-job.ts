@@ -5,6 +5,7 @@ import type { Errand } from '../../engine/background/offload.js'
 import { KiB } from '../../model/units.js'
 import { monotonicNow } from '../../timers.js'
 import { natsClient } from '../nats.js'
+import { inOrder } from '../waiting.js'
 import { jobsOf, type Offer, offersOf, REFUSED, type Receipt, VERSION } from './protocol.js'
 
 /** The queue group picks at random, so a refusal by one compactor says little of the others. */
@@ -93,19 +94,14 @@ async function offer(
 }
 
 /** Keeps a few parts under way, so that no server has to hold many. They end in order. */
-async function* inParts<T>(
+function inParts<T>(
   size: number,
   partSize: number,
   transfer: (offset: number, length: number) => Promise<T>,
 ): AsyncIterable<T> {
-  const underWay: Promise<T>[] = []
-  for (let offset = 0; offset < size; offset += partSize) {
-    if (underWay.length === PARTS_IN_FLIGHT) yield underWay.shift() as Promise<T>
-    const part = transfer(offset, Math.min(partSize, size - offset))
-    part.catch(() => {})
-    underWay.push(part)
-  }
-  yield* underWay
+  return inOrder(Math.ceil(size / partSize), PARTS_IN_FLIGHT, (part) =>
+    transfer(part * partSize, Math.min(partSize, size - part * partSize)),
+  )
 }
 
 function hasNoResponders(error: unknown): boolean {

@@ -165,14 +165,18 @@ export class Replica implements Copy {
 
   async #load(snapshot: Snapshot, wanted: Wanted): Promise<Arbiter> {
     const { partition, snapshots, keys, log, store, onProgress } = this.#parts
-    // A copy is not given up for a snapshot that leads nowhere.
+    const parts = new SnapshotParts(snapshots, snapshot.id, wanted)
+    const noteProgress = (): void => {
+      this.advancedAt = monotonicNow()
+    }
+    // A copy is not given up for a snapshot that leads nowhere, or that cannot be read.
     await log.confirm(snapshot, wanted)
+    if (await this.#restore()) await parts.check(snapshot.parts, noteProgress)
     if (wanted()) this.#enter('loading')
     await this.#erase()
     let state = stateOperation(keys, Arbiter.initialState(snapshot))
     let loadedBytes = 0
     const writes: Promise<void>[] = []
-    const parts = new SnapshotParts(snapshots, snapshot.id, wanted)
     const stateKey = bytesOf(keys.state)
     for await (const [entries, bytes] of parts.load(snapshot.parts)) {
       // The state says that the copy is whole, so it goes in last. Only receipts sort after it.
@@ -183,7 +187,7 @@ export class Replica implements Copy {
       write.catch(() => {})
       if (writes.push(write) >= WRITES_IN_FLIGHT) await writes.shift()
       loadedBytes += bytes
-      this.advancedAt = monotonicNow()
+      noteProgress()
       onProgress({ partition, loadedBytes, totalBytes: snapshot.bytes })
     }
     await Promise.all(writes)

@@ -53,8 +53,8 @@ export class SnapshotParts {
   }
 
   /** Throws UnsoundSnapshot unless every part can be read back. */
-  async check(count: number): Promise<void> {
-    for await (const _ of this.#read(count));
+  async check(count: number, onPart?: () => void): Promise<void> {
+    for await (const _ of this.#read(count)) onPart?.()
   }
 
   /** Gives each block's entries, and its size. */

@@ -34,6 +34,11 @@ export class SnapshotStream {
     return `${this.#prefix}.${snapshot}.${part}`
   }
 
+  /** Removes the parts of every snapshot whose id is the same as `id` up to its dot. */
+  async removeSeriesOf(id: string, wanted: Wanted): Promise<void> {
+    await this.stream.purge({ filter: `${this.#prefix}.${id.split('.')[0]}.>` }, wanted)
+  }
+
   /** Removes the parts that are older than all of `snapshots`, also those of abandoned attempts. */
   async removeOldParts({ snapshots }: SnapshotList, wanted: Wanted): Promise<void> {
     const last = Math.min(...snapshots.map(({ partsAfter }) => partsAfter))

@@ -1,4 +1,4 @@
-import { randomBytes } from 'node:crypto'
+import { createHash, randomBytes } from 'node:crypto'
 import { monotonicNow } from '../../timers.js'
 import type { SnapshotList } from '../catalog.js'
 import type { Wanted } from '../waiting.js'
@@ -94,8 +94,11 @@ export class Snapshotter {
 
   async #take(known: SnapshotList, storeBytes: number, wanted: Wanted): Promise<SnapshotList> {
     const { partition, catalog, snapshots, keys, replica, member, partSize } = this.#parts
-    const id = randomBytes(8).toString('hex')
+    // One series has all of this member's attempts to follow the newest snapshot. So none is listed.
+    const series = createHash('sha256').update(member).update(known.snapshots[0].id).digest('hex')
+    const id = `${series.slice(0, 16)}.${randomBytes(8).toString('hex')}`
     const partsAfter = await snapshots.prepare(wanted)
+    await snapshots.removeSeriesOf(id, wanted)
     const parts = new SnapshotParts(snapshots, id, wanted)
     const view = replica.view()
     try {
