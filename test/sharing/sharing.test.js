@@ -286,6 +286,16 @@ describe('when the owner goes', () => {
     ])
   })
 
+  test('the opener that takes over reports the health of the store', async () => {
+    const owner = await openStore(SHARED)
+    const heir = await openStore({ ...SHARED, placement: { place: () => null } }, owner.location)
+    await owner.close()
+    await heir.put('b', '2')
+    await expect(heir.flush()).rejects.toThrow(/placement/)
+    expect(heir.stats().health).toMatchObject({ cause: expect.stringMatching(/placement/) })
+    await heir.close().catch(() => {})
+  })
+
   test('the last to close leaves nothing of sharing behind', async () => {
     const [owner, follower] = await openPair()
     await owner.close()

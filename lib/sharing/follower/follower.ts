@@ -210,7 +210,8 @@ export class Follower implements OpenStore, StoreEngine {
     metrics.userBytes = this.#userBytes
     const health = this.settings.readOnly
       ? ({ state: 'read-only', cause: READ_ONLY, failures: 0, recoveries: 0 } as const)
-      : ({ state: 'writable', cause: null, failures: 0, recoveries: 0 } as const)
+      : (this.#link.hostedEngine?.stats().health ??
+        ({ state: 'writable', cause: null, failures: 0, recoveries: 0 } as const))
     return statsOf(
       { ...survey, store: this.#store, devices, metrics },
       { health, unflushed: NO_COST, pacedMs: 0, manifestRollovers: 0 },

@@ -122,6 +122,11 @@ export class Link {
     await this.#hosted?.close()
   }
 
+  /** The engine that writes the store, once this opener has taken over. */
+  get hostedEngine(): Owner['engine'] | undefined {
+    return this.#hosted?.engine
+  }
+
   async #connect(): Promise<Connection | undefined> {
     const { settings, directory } = this.#place
     if (settings.readOnly) {
