@@ -53,7 +53,7 @@ export class TransactionRunner {
         // Keeping writes out does not help where entries expire faster than the callback runs.
         if (error.reason === 'expiry' && !stopsReads) stopsReads = true
         else if (++losses >= MAX_LOSSES_WITH_PRECEDENCE)
-          throw this.#giveUp(new Conflict('callback'))
+          throw this.#giveUp(error.reason === 'expiry' ? error : new Conflict('callback'))
       }
       const precedence =
         conflicts >= PRECEDENCE_AFTER ? new Precedence(this.#parts, stopsReads) : undefined
