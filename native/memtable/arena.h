@@ -24,7 +24,7 @@ class Arena {
     if (size > kMaxBlockSize / 8) return NewBlock(size);
     if (size > left_) {
       // Blocks grow with the arena, so that a small memtable is small.
-      const size_t block_size = std::clamp(RoundUp(used_, 8), kMinBlockSize, kMaxBlockSize);
+      const size_t block_size = std::clamp<size_t>(RoundUp(used_, 8), kMinBlockSize, kMaxBlockSize);
       next_ = NewBlock(block_size);
       left_ = block_size;
     }
