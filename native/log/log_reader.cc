@@ -64,13 +64,14 @@ class RecordAssembler {
   // Applies the whole records. Returns false at one that fails its checksum.
   bool ApplyPending() {
     Bytes rest = pending_.view();
+    bool is_sound = true;
     while (rest.size() >= sizeof(RecordHeader)) {
       const auto header = Load<RecordHeader>(rest.data());
       const Bytes batch = rest.substr(sizeof header, header.batch_size);
       if (batch.size() < header.batch_size) break;
-      if (batch.empty() || header.checksum != header.ComputeChecksum(log_, position_, batch)) {
-        return false;
-      }
+      is_sound =
+          !batch.empty() && header.checksum == header.ComputeChecksum(log_, position_, batch);
+      if (!is_sound) break;
       apply_(header.first_sequence, batch);
       position_ += sizeof header + batch.size();
       rest.remove_prefix(sizeof header + batch.size());
@@ -79,7 +80,7 @@ class RecordAssembler {
       std::copy(rest.begin(), rest.end(), pending_.data());
       pending_.Resize(rest.size());
     }
-    return true;
+    return is_sound;
   }
 
   // Applies every sound record of what is pending, wherever it starts, and goes on at `next`.
@@ -112,8 +113,8 @@ class RecordAssembler {
                   ", but went on beyond it");
 }
 
-// Takes what lies beyond a hole, the ring included. Returns false if there is no frame there.
-bool SalvageRest(ZonedDevice& device, const LogSource& source, RecordAssembler& records) {
+// Adds the frames that lie beyond a hole to what is pending. Returns false if there are none.
+bool SalvageFrames(ZonedDevice& device, const LogSource& source, RecordAssembler& records) {
   bool found = false;
   for (const LogSource::Range& range : source.ranges) {
     ForEachFrame(device, source.id, range, [&](const Frame& frame) {
@@ -123,8 +124,17 @@ bool SalvageRest(ZonedDevice& device, const LogSource& source, RecordAssembler& 
       found = true;
     });
   }
-  if (!found) return false;
-  Ring::Recover(source.ring, records.end(), records.pending());
+  return found;
+}
+
+// Takes the records that the ring has beyond a hole. Returns false if it is not known to have any.
+bool SalvageRing(const RingFile& ring, RecordAssembler& records) {
+  const uint64_t end = Ring::AnnouncedEnd(ring);
+  if (end <= records.position()) return false;
+  const uint64_t oldest = end - std::min<uint64_t>(end, Ring::kSize);
+  records.pending().Clear();
+  records.Sift(std::max(records.position(), oldest));
+  Ring::Recover(ring, records.end(), records.pending());
   records.Sift(0);
   return true;
 }
@@ -155,13 +165,15 @@ void ForEachFrame(ZonedDevice& device, LogId log, const LogSource::Range& range,
 bool ReplayLog(ZonedDevice& device, const LogSource& source, const ApplyBatch& apply) {
   RecordAssembler records(source.id, source.position, apply);
   uint64_t durable = 0;
+  bool is_sound = true;
   const auto take = [&](const Frame& frame) {
     durable = std::max(durable, frame.header.durable_position);
     if (frame.header.position > records.end()) return;
     const uint64_t known = records.end() - frame.header.position;
     if (known >= frame.payload.size()) return;
     records.pending().Append(frame.payload.substr(known));
-    if (!records.ApplyPending() && !source.salvage) ThrowHole(records.position());
+    is_sound = is_sound && records.ApplyPending();
+    if (!is_sound && !source.salvage) ThrowHole(records.position());
   };
   for (const LogSource::Range& range : source.ranges) {
     ForEachFrame(device, source.id, range, take, source.read_ahead);
@@ -169,13 +181,16 @@ bool ReplayLog(ZonedDevice& device, const LogSource& source, const ApplyBatch& a
   const bool whole = records.end() >= durable;
   if (!whole && !source.salvage) ThrowHole(records.end());
 
-  // The ring ends at its first stale byte.
-  if (!source.salvage || !SalvageRest(device, source, records)) {
-    Ring::Recover(source.ring, records.end(), records.pending());
-    records.ApplyPending();
-    return whole;
+  const bool has_hole = source.salvage && (SalvageFrames(device, source, records) || !is_sound);
+  Ring::Recover(source.ring, records.end(), records.pending());
+  if (has_hole) {
+    records.Sift(0);
+    return false;
   }
-  return false;
+  // The ring ends at its first stale byte.
+  records.ApplyPending();
+  if (source.salvage && SalvageRing(source.ring, records)) return false;
+  return whole;
 }
 
 }  // namespace zone_level

@@ -20,6 +20,21 @@ std::vector<std::string> PathsToCreateAt(const RingFile& file) {
   return paths;
 }
 
+// Empty if there is no ring. What lies beyond the end of the file reads as zeros.
+Buffer ReadLeftBehind(const RingFile& file, uint64_t offset, size_t size) {
+  Buffer bytes;
+  for (const std::string& path : Ring::PathsToSearch(file)) {
+    const RingPlace place(file.directory, path);
+    const FileDescriptor descriptor = place.OpenIfTrusted(file.device);
+    if (!descriptor.valid()) continue;
+    bytes.AppendZeros(size);
+    const int error = ReadAt(descriptor.get(), offset, bytes.span()).error;
+    if (error != 0) ThrowSystemError("read " + place.path(), error);
+    break;
+  }
+  return bytes;
+}
+
 }  // namespace
 
 std::vector<std::string> Ring::PathsToSearch(const RingFile& file) {
@@ -43,18 +58,15 @@ Ring::Ring(const RingFile& file, uint64_t log_id) {
 }
 
 void Ring::Recover(const RingFile& file, uint64_t position, Buffer& out) {
-  for (const std::string& path : PathsToSearch(file)) {
-    const RingPlace place(file.directory, path);
-    const FileDescriptor descriptor = place.OpenIfTrusted(file.device);
-    if (!descriptor.valid()) continue;
-    Buffer ring;
-    ring.AppendZeros(kSize);
-    const int error = ReadAt(descriptor.get(), 0, ring.span()).error;
-    if (error != 0) ThrowSystemError("read " + place.path(), error);
-    out.Append(ring.view().substr(position % kSize));
-    out.Append(ring.view().substr(0, position % kSize));
-    return;
-  }
+  const Buffer ring = ReadLeftBehind(file, 0, kSize);
+  if (ring.size() == 0) return;
+  out.Append(ring.view().substr(position % kSize));
+  out.Append(ring.view().substr(0, position % kSize));
+}
+
+uint64_t Ring::AnnouncedEnd(const RingFile& file) {
+  const Buffer progress = ReadLeftBehind(file, kProgressOffset, sizeof(LogProgress));
+  return progress.size() == 0 ? 0 : Load<LogProgress>(progress.data()).end;
 }
 
 void Ring::Write(uint64_t position, Bytes bytes) {

@@ -13,7 +13,7 @@
 
 namespace zone_level {
 
-// What a log's writer tells the processes that follow it. Recovery does not go by this.
+// What a log's writer tells the processes that follow it. Of recovery, only a salvage looks at it.
 struct LogProgress {
   uint64_t end = 0;             // Of the last record that has all reached the ring.
   uint64_t manifest_edits = 0;  // Changes with each change to the tree that is durable.
@@ -36,6 +36,8 @@ class Ring {
   static std::vector<std::string> PathsToSearch(const RingFile& file);
   // Adds to `out` the kSize bytes from `position` of a ring left behind, if there is one.
   static void Recover(const RingFile& file, uint64_t position, Buffer& out);
+  // LogProgress::end of a ring left behind, or 0. It is under no checksum, so it is only a hint.
+  static uint64_t AnnouncedEnd(const RingFile& file);
 
   // Throws if the file cannot take the bytes, and may have written some by then. Makes no system
   // call unless the mapping fails.

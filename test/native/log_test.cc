@@ -1,5 +1,6 @@
 #include <doctest/doctest.h>
 
+#include <fstream>
 #include <future>
 #include <latch>
 
@@ -61,14 +62,14 @@ struct LogFixture {
 
   Batches Replay(uint64_t position = 0, uint64_t address = 0, LogId id = kId) {
     pool.Stop();
-    LogSource source{id, position, {}, ring, false, &readers};
+    LogSource source{id, position, {}, ring, salvage, &readers};
     for (const auto& [zone, bytes] : device.zones) {
       if (zone < address / kCapacity) continue;
       const uint64_t start = zone == address / kCapacity ? address % kCapacity : 0;
       source.ranges.push_back({zone, start, bytes.size()});
     }
     Batches replayed;
-    ReplayLog(device, source, [&](Sequence sequence, Bytes batch) {
+    was_whole = ReplayLog(device, source, [&](Sequence sequence, Bytes batch) {
       CHECK(batches.at(sequence - 1) == batch);
       replayed.emplace_back(batch);
     });
@@ -89,6 +90,8 @@ struct LogFixture {
   LogWriter writer;
   ZoneId next_zone = 0;
   Batches batches;
+  bool salvage = false;
+  bool was_whole = false;
 };
 
 TEST_CASE_FIXTURE(LogFixture, "small records outlive the process in the ring alone") {
@@ -228,6 +231,25 @@ TEST_CASE_FIXTURE(LogFixture, "a torn end is dropped, but a hole in what was dur
   CHECK(Replay() == Slice(0, 4));
   device.zones[0][4096 + 50] ^= 1;
   CHECK(CodeOf([&] { Replay(); }) == ErrorCode::kCorruption);
+}
+
+TEST_CASE_FIXTURE(LogFixture, "a salvage goes on beyond a record that was damaged in the ring") {
+  AddZones(1);
+  for (int i = 0; i < 3; ++i) {
+    const auto batch = std::make_shared<std::string>(100, static_cast<char>(Kind::kPut));
+    batches.push_back(batch->append(i, 'x'));
+    writer.Append(batches.size(), *batch, batch);
+  }
+  std::fstream(ring.path, std::ios::in | std::ios::out).seekp(200).put('!');
+  SUBCASE("and is still there") {}
+  SUBCASE("before it was framed") {
+    Await(true).get();
+    CutPower();
+    CHECK(CodeOf([&] { Replay(); }) == ErrorCode::kCorruption);
+  }
+  salvage = true;
+  CHECK(Replay() == Batches{batches[0], batches[2]});
+  CHECK(!was_whole);
 }
 
 TEST_CASE_FIXTURE(LogFixture, "a hole in what was never synced only ends the log") {

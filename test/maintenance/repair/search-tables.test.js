@@ -1,5 +1,5 @@
 // Repair with no manifest. The tests lay tables out themselves, in more pieces than cleaning would.
-import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { ZoneLevel } from '../../../dist/index.js'
@@ -221,4 +221,17 @@ test('after a repair from the tables, no write gets a sequence that a lost one m
   await expect(db.watch({ after: sequence + 1 }).next()).rejects.toMatchObject({
     code: 'ZONE_TOO_OLD',
   })
+})
+
+test('a repair from the tables keeps writes that had reached only the ring', async () => {
+  const db = await openStore({ syncInterval: 1e9 })
+  await db.put('a', 'first')
+  await db.clean()
+  await db.put('b', 'second')
+  const killed = newLocation()
+  cpSync(db.location, killed, { recursive: true })
+  for (const path of zoneFiles(killed))
+    if (/^ZONE(LEVL|SPR2)/.test(readFileSync(path, 'latin1'))) rmSync(path)
+  expect((await ZoneLevel.repair(killed)).manifest).toBe('from the tables')
+  expect(await (await openStore({}, killed)).values().all()).toEqual(['first', 'second'])
 })
