@@ -43,7 +43,7 @@ export const scan = defineCommand('scan', {
 export const exportCommand = defineCommand('export', {
   summary: 'Write the entries to stdout as JSON Lines or CSV',
   details:
-    "Both go back in through import, byte for byte. In CSV, a cell that could run as a formula starts with '.",
+    "Both go back in through import, byte for byte, but --json-values drops the space between JSON tokens. In CSV, a cell that could run as a formula starts with '.",
   examples: ['./data > entries.jsonl', './data --format csv > entries.csv'],
 })
   .addArgument(storeArgument())
