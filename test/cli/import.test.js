@@ -123,7 +123,11 @@ test.each([
   ['an unnamed column', ',id\n0,a\n', { 'column 1': '0', id: 'a' }],
   ['a name on two lines', 'id,"unit\nprice"\na,1\n', { id: 'a', 'unit\nprice': '1' }],
   ['a quote in a title', '"Stock\nid,x\na,1\n', { id: 'a', x: '1' }],
-  ['quotes within TSV', 'id\tx\na\t"b" c\n', { id: 'a', x: '"b" c' }],
+  [
+    'quotes within TSV',
+    'id\tx\ty\tz\tw\tyear\na\t"b" c\t"Rolling\t"Rolling\t"d ""e"" f" g\t2019\n',
+    { id: 'a', x: '"b" c', y: '"Rolling', z: '"Rolling', w: '"d ""e"" f" g', year: '2019' },
+  ],
   ['control characters', 'id,x\na,"\\\0\t\r\n"', { id: 'a', x: '\\\0\t\r\n' }],
   ['Windows-1252', Buffer.from('id,x\na,\x80\x93\xe9', 'latin1'), { id: 'a', x: '€“é' }],
 ])('CSV with %s', async (_, input, record) => {

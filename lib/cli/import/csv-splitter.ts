@@ -76,8 +76,7 @@ export class CsvSplitter {
 
   /** `chunk` holds whole characters. It stops before the row that starts on `endLine` or later. */
   push(chunk: Buffer, endLine = Infinity): void {
-    // A TSV cell may get back two quotes that an earlier chunk held.
-    this.#sink.reserve(chunk.length + 2)
+    this.#sink.reserve(chunk.length)
     this.#view = viewOf(chunk)
     for (let at = 0; at < chunk.length; ) {
       if (this.#rowLine >= endLine) return
@@ -159,19 +158,34 @@ export class CsvSplitter {
       return at + 1
     }
     this.#goesOnAfterQuote = !this.#endsCell(chunk, at)
-    if (this.#goesOnAfterQuote && this.#isTsv && !this.#isPadded) this.#restoreQuotes()
+    const isPadding = this.#isPadded && chunk[at] === SPACE
+    if (this.#goesOnAfterQuote && this.#isTsv && !isPadding) this.#restoreQuotes(chunk.length - at)
     this.#fixedSize = sink.size
     this.#state = State.plain
     return at
   }
 
-  #restoreQuotes(): void {
+  /**
+   * Reads what seemed a quoted TSV cell again as plain text, in which quotes stay and tabs divide.
+   * `unread` is the size of the rest of the chunk, for which the sink must still have room.
+   */
+  #restoreQuotes(unread: number): void {
     const sink = this.#sink
     const cellStart = sink.start + this.#fixedSize
-    sink.bytes.copyWithin(cellStart + 1, cellStart, sink.end)
-    sink.bytes[cellStart] = QUOTE
-    sink.bytes[sink.end + 1] = QUOTE
-    sink.end += 2
+    const span = Buffer.from(sink.bytes.subarray(cellStart, sink.end))
+    sink.end = cellStart
+    sink.reserve(2 * span.length + 2 + unread)
+    // A span of several lines is left whole for #checkTextAfterQuote to judge.
+    const isOneLine = this.line === this.#quoteLine
+    if (isOneLine) this.#goesOnAfterQuote = false
+    sink.bytes[sink.end++] = QUOTE
+    for (const byte of span) {
+      if (isOneLine && byte === this.#delimiter[0]) this.#finishCell()
+      else if (byte !== SPACE || !this.#isPadded || sink.size > this.#fixedSize)
+        sink.bytes[sink.end++] = byte
+      if (byte === QUOTE) sink.bytes[sink.end++] = QUOTE
+    }
+    sink.bytes[sink.end++] = QUOTE
   }
 
   #endsCell(chunk: Buffer, at: number): boolean {
@@ -209,7 +223,7 @@ export class CsvSplitter {
         `a quote is not closed before another opens on line ${this.line}. Close it, and double the quotes within it`,
       )
     }
-    this.#hasStrayQuote ||= !this.#isTsv
+    this.#hasStrayQuote = true
   }
 
   #finishRow(at: number): void {
