@@ -1,6 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs'
 import { gzipSync } from 'node:zlib'
 import { expect, test } from 'vitest'
+import { recordsOf } from '../../dist/cli/import/file.js'
 import { jsonOf, outputOf, refusalOf, zoneLevel } from '../support/command.js'
 import { newLocation } from '../support/stores.js'
 import { entriesOf, fileWith } from './support.js'
@@ -150,6 +151,28 @@ test('an object with a key of its own is a record, unless --records says otherwi
   expect(
     await refusalOf(['import', newLocation(), '--key', 'id', '--records', 'data'], { input }),
   ).toMatch(/no array at 'data'. It has 'items', 'id'/)
+})
+
+/** The records of a file and the notes on it, without the cost of a process. */
+async function read(name, contents, key) {
+  const [records, notes] = [[], []]
+  const { signal } = new AbortController()
+  const events = { signal, onProgress() {}, onNote: (text) => notes.push(text) }
+  for await (const batch of recordsOf(fileWith(name, contents), { key }, events))
+    records.push(...batch.map((record) => JSON.parse(record.toJson())))
+  return { records, notes }
+}
+
+test('an empty array stands for the records only if nothing else could', async () => {
+  for (const object of [
+    { errors: [], data: { a: { id: 1 }, b: { id: 2 } } },
+    { errors: [], data: { a: { code: 1 }, b: { code: 2 } } },
+    { errors: [], data: { id: 1 } },
+    { warnings: [], rows: [[1, 'x']] },
+  ])
+    expect((await read('in.json', JSON.stringify(object), 'id')).records).toEqual([object])
+  const lastPage = '{"data":[],"errors":[],"meta":{"paging":{"total":0}}}'
+  expect((await read('in.json', lastPage, 'id')).records).toEqual([])
 })
 
 test('a wrapper is streamed, and may be empty', async () => {

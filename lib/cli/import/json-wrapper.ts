@@ -46,16 +46,25 @@ export async function findWrapper(
   const keyed = pathsOf(key === undefined ? 'objects' : 'objects with the key')
   if (keyed.length > 1)
     throw new InputError(1, `each of ${listNames(keyed)} holds records. Choose one with --records`)
-  // These fail on their first record or give none, which says more than a failure on the wrapper.
-  return keyed[0] ?? pathsOf('objects')[0] ?? pathsOf('nothing')[0]
+  // Objects without the key fail on the first record, which says more than a failure on the wrapper.
+  const filled = keyed[0] ?? pathsOf('objects')[0]
+  if (filled !== undefined) return filled
+  // An empty array, such as "errors": [], must not hide data that has another form.
+  const mayHoldData =
+    survey.hasNestedRecords || pathsOf('other values').length > 0 || size > SURVEY_SIZE
+  return mayHoldData ? undefined : pathsOf('nothing')[0]
 }
 
 class Survey implements JsonVisitor {
   readonly arrays: FoundArray[] = []
   isRuledOut = false
+  /** Whether an inner object has the key, or holds several objects as a map of records does. */
+  hasNestedRecords = false
   readonly #key: string | undefined
   /** By depth, the path of each field that leads to the current value. */
   readonly #paths: string[] = []
+  /** The paths of the inner objects that hold an object. */
+  readonly #parents = new Set<string>()
   #topValues = 0
   #fields = 0
 
@@ -74,6 +83,7 @@ class Survey implements JsonVisitor {
     if (++this.#fields > MAX_FIELDS || path.length > MAX_PATH_LENGTH) return 'skip'
     if (this.#key !== undefined && firstByte !== OPEN_ARRAY)
       this.isRuledOut = foldName(path) === foldName(this.#key)
+    if (depth > 1) this.#inspectInnerField(this.#paths[depth - 1] as string, path, firstByte)
     if (firstByte === OPEN_OBJECT) return 'enter'
     if (firstByte !== OPEN_ARRAY) return 'skip'
     this.arrays.push({ path, holds: 'nothing' })
@@ -83,6 +93,14 @@ class Survey implements JsonVisitor {
   take(value: JsonValue): void {
     if (this.#key !== undefined && findField(new JsonRecord(value), this.#key))
       (this.arrays.at(-1) as FoundArray).holds = 'objects with the key'
+  }
+
+  #inspectInnerField(parent: string, path: string, firstByte: number): void {
+    if (this.#key !== undefined)
+      this.hasNestedRecords ||= foldName(path).endsWith(`.${foldName(this.#key)}`)
+    if (firstByte !== OPEN_OBJECT) return
+    this.hasNestedRecords ||= this.#parents.has(parent)
+    this.#parents.add(parent)
   }
 
   #chooseItem(firstByte: number): 'keep' | 'skip' {
