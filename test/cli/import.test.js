@@ -175,6 +175,38 @@ test('an empty array stands for the records only if nothing else could', async (
   expect((await read('in.json', lastPage, 'id')).records).toEqual([])
 })
 
+test('a row of data is not taken for the header', async () => {
+  for (const [text, key] of [
+    ['code,name\nAL,Alabama\nID,Idaho\nIL,Illinois', 'id'],
+    ['code\nAL\nID', 'id'],
+    ['word,count\nthe,9\nof,7\nname,5\nand,4', 'name'],
+  ])
+    await expect(read('in.csv', text, key)).rejects.toThrow(/columns seem to be '(code|word)'/)
+  for (const delimiter of ',;\t') {
+    for (const key of [undefined, 'price']) {
+      const text = ',price\n0,9.5\n'.replaceAll(',', delimiter)
+      expect((await read('in.csv', text, key)).records).toEqual([{ 'column 1': '0', price: '9.5' }])
+    }
+  }
+  const titles = ['Dune', 'Love; Actually', 'Emma', 'Heat', 'Up; Down']
+  expect(await read('in.csv', `title\n${titles.join('\n')}`)).toEqual({
+    records: titles.map((title) => ({ title })),
+    notes: [],
+  })
+})
+
+test.each([
+  ['Date,2024-01-31\n', 'name', /^Line 2 is taken as the header.* 1 line of/],
+  ['Report,Staff\nAuthor,Ann\n', 'name', /^Line 3 .* 2 lines of/],
+  ['Staff\nby age\n', undefined, /^Line 3 .* 2 lines of/],
+  [',Staff\n,\n', undefined, /^Line 3 .* 1 line of/],
+  ['sep=,\n\n,\n', 'name', /^$/],
+])('%j above the header is skipped, with a note if it is text', async (above, key, note) => {
+  const { records, notes } = await read('in.csv', `${above}Name,Age\nBob,7\n`, key)
+  expect(records).toEqual([{ Name: 'Bob', Age: '7' }])
+  expect(notes.join()).toMatch(note)
+})
+
 test('a wrapper is streamed, and may be empty', async () => {
   const data = Array.from({ length: 2000 }, (_, id) => ({ id, text: 'x'.repeat(10_000) }))
   for (const records of [data, []]) {

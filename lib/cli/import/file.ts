@@ -7,6 +7,7 @@ import { EXPORT_COLUMNS } from '../csv-entries.js'
 import { CommandError, usageError } from '../failure.js'
 import { reasonOf } from '../library-errors.js'
 import { openStdin } from '../stdin.js'
+import { plural } from '../text.js'
 import { CsvReader } from './csv.js'
 import { findHeader } from './csv-header.js'
 import { JsonReader } from './json.js'
@@ -89,6 +90,11 @@ async function readerFor(
   }
   if (records !== undefined) throw usageError('--records is for JSON, and this is CSV.')
   const header = await findHeader(input, key, delimiter ?? (format === 'tsv' ? '\t' : undefined))
+  if (header?.skippedLines) {
+    onNote(
+      `Line ${header.line} is taken as the header, so the import skips ${plural(header.skippedLines, 'line')} of text above it.`,
+    )
+  }
   if (header && isExport) checkExportColumns(header.names.filter(Boolean), onNote)
   return header && new CsvReader(header, isExport, onNote)
 }
