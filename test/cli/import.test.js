@@ -207,6 +207,16 @@ test.each([
   expect(notes.join()).toMatch(note)
 })
 
+test('in a .tsv file, tab wins a tie between delimiters', async () => {
+  for (const [text, key, record] of [
+    ['name\nSmith, John', 'name', { name: 'Smith, John' }],
+    ['name\nSmith, John', undefined, { name: 'Smith, John' }],
+    ['last, first\tage\nSmith, John\t3', undefined, { 'last, first': 'Smith, John', age: '3' }],
+    ['id,a\n1,2', 'id', { id: '1', a: '2' }],
+  ])
+    expect((await read('names.tsv', text, key)).records).toEqual([record])
+})
+
 test('a wrapper is streamed, and may be empty', async () => {
   const data = Array.from({ length: 2000 }, (_, id) => ({ id, text: 'x'.repeat(10_000) }))
   for (const records of [data, []]) {

@@ -31,11 +31,13 @@ interface Line {
 /**
  * The first line that names `key` among other columns, or failing that, alone. Without a `key`, any
  * name will do. A line that is plainly a row of data is passed over. Undefined if the text is blank.
+ * With `isNamedTsv`, tab wins where the header fits several delimiters equally.
  */
 export async function findHeader(
   input: Lookahead,
   key: string | undefined,
   delimiter: string | undefined,
+  isNamedTsv: boolean,
 ): Promise<Header | undefined> {
   let head = await input.peek(64 * KiB)
   if (linesOf(head).length <= HEADER_LINES) head = await input.peek(MAX_HEADER_SIZE)
@@ -44,7 +46,8 @@ export async function findHeader(
   // Excel's way to state the delimiter.
   const stated = /^"?sep=(.)"?$/i.exec(lines[0]?.text ?? '')?.[1]
   const given = delimiter ?? stated
-  const delimiters = given === undefined ? DELIMITERS : [given]
+  const usual = isNamedTsv ? [...new Set(['\t', ...DELIMITERS])] : DELIMITERS
+  const delimiters = given === undefined ? usual : [given]
   const grid = new Grid(head, input.hasEnded, lines.slice(stated === undefined ? 0 : 1))
 
   let lone: Candidate | undefined
@@ -67,8 +70,18 @@ export async function findHeader(
       lone ??= best
       continue
     }
-    if (key === undefined && lone && continuesColumn(grid.neighboursOf(best))) continue
-    if (rival && widthOf(rival.names) >= (key === undefined ? widthOf(best.names) : 2)) {
+    const isPreferred = isNamedTsv && best.delimiter === '\t'
+    if (key === undefined && lone) {
+      const neighbours = grid.neighboursOf(best)
+      const isTsvCell =
+        isNamedTsv && given === undefined && !isPreferred && neighbours.above.length > 0
+      if (isTsvCell || continuesColumn(neighbours)) continue
+    }
+    if (
+      rival &&
+      !isPreferred &&
+      widthOf(rival.names) >= (key === undefined ? widthOf(best.names) : 2)
+    ) {
       throw new InputError(
         line.line,
         `its columns could be divided by '${best.delimiter}' or '${rival.delimiter}'. Give --delimiter`,

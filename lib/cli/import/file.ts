@@ -89,7 +89,8 @@ async function readerFor(
     return new JsonReader(wrapper === '.' ? undefined : wrapper, maxSize)
   }
   if (records !== undefined) throw usageError('--records is for JSON, and this is CSV.')
-  const header = await findHeader(input, key, delimiter ?? (format === 'tsv' ? '\t' : undefined))
+  const given = delimiter ?? (format === 'tsv' ? '\t' : undefined)
+  const header = await findHeader(input, key, given, named === 'tsv')
   if (header?.skippedLines) {
     onNote(
       `Line ${header.line} is taken as the header, so the import skips ${plural(header.skippedLines, 'line')} of text above it.`,
