@@ -102,7 +102,7 @@ export class WritableEngine extends Engine {
       beforeFlushCommit: (lastSequence) => this.observer?.flushing(lastSequence),
       persist: (change) => this.#persist(change),
       isDeferring,
-      compactionTurns: () => (tenant?.isShort ? settings.governor?.compactionTurns : undefined),
+      compactionTurns: () => tenant && settings.governor?.compactionTurns(tenant),
       afterPass: () => this.#afterPass(),
     })
     const memtables = new Memtables({

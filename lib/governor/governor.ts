@@ -16,14 +16,10 @@ export class Governor {
   /** Of the cache that its stores share, if they do. */
   readonly cacheSize: number | undefined
   readonly tenants = new Set<Tenant>()
-  /**
-   * In a shortage, compactions take turns. Each waits for its tokens on a thread, and together they
-   * would leave none for flushes.
-   */
-  readonly compactionTurns = new Semaphore(COMPACTIONS_AT_ONCE)
   limits: Limits = {}
   /** Whether tokens were going spare at the last tick. */
   mayPrefetch = true
+  readonly #turns = new Semaphore(COMPACTIONS_AT_ONCE)
   #timer: Timer | undefined
   #lastTick = 0
   #shortTicks = 0
@@ -41,6 +37,15 @@ export class Governor {
   setLimits(limits: Limits): void {
     this.limits = limits
     this.native.setLimits(limits.iops ?? 0, limits.bytesPerSecond ?? 0)
+  }
+
+  /**
+   * Under limits, compactions take turns. Each waits for its tokens on a thread, and together they
+   * would leave none for flushes. A burst does that before a shortage has been measured.
+   */
+  compactionTurns({ isAwaited }: Tenant): Semaphore | undefined {
+    const isLimited = Object.keys(this.limits).length > 0
+    return isLimited && !isAwaited ? this.#turns : undefined
   }
 
   /** The addon's meter for a store that is being opened. Its share is set once it is added. */

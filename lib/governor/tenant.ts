@@ -80,9 +80,14 @@ export class Tenant {
     this.#demand = firstDemand(store.quota)
   }
 
-  /** Whether to put off compaction. A caller that waits for it may be gone again by the next tick. */
+  /** Whether a caller waits for background work now. It may be gone again by the next tick. */
+  get isAwaited(): boolean {
+    return this.#store.load().isAwaited
+  }
+
+  /** Whether to put off compaction. */
   get isShort(): boolean {
-    return this.#wasShortAtTick && !this.#store.load().isAwaited
+    return this.#wasShortAtTick && !this.isAwaited
   }
 
   /** How far its compaction is put off now. */

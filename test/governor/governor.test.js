@@ -2,6 +2,7 @@ import { readdirSync } from 'node:fs'
 import { expect, test } from 'vitest'
 import { IoClass } from '../../dist/addon.js'
 import { onVolume } from '../../dist/bench/volume.js'
+import { Governor } from '../../dist/governor/governor.js'
 import { Tenant } from '../../dist/governor/tenant.js'
 import { IoGovernor } from '../../dist/index.js'
 import { shareOut } from '../../dist/policy/pacing/shares.js'
@@ -125,6 +126,15 @@ test('a shortage goes by the total load, outlasts a dip, and is none while store
   expect(after(0, 0, 0.95)).toBe(0)
   expect(shareOut([demand(0.7, 0)]).mayPrefetch).toBe(true)
   expect(shareOut([demand(0.93, 0)]).mayPrefetch).toBe(false)
+})
+
+test('compactions take turns under any limit, with no shortage, unless a caller waits', () => {
+  const governor = new Governor()
+  const turns = (isAwaited) => governor.compactionTurns({ isAwaited })
+  expect(turns(false)).toBeUndefined()
+  governor.setLimits({ iops: 1000 })
+  expect(turns(false)).toBeDefined()
+  expect(turns(true)).toBeUndefined()
 })
 
 test('a caller that waits ends the deferral at once, and hurries the prefetches in flight', () => {
