@@ -93,9 +93,8 @@ export class CompactionJob {
 
   async #merge(tables: readonly Table[]): Promise<number> {
     const { inputs, outputLevel, until, cuts, bottom } = this.#plan
-    const { sizes, versions } = this.#parts
+    const { sizes, versions, policyInputs } = this.#parts
     const { account } = this.#parts.zones
-    const { merging } = this.#parts.policyInputs
     const dense = account.isCramped
     const deep = outputLevel === LAST_LEVEL ? 'deep' : 'middle'
     const baseSequence = tables.reduce((least, t) => Math.min(least, t.smallestSequence), Infinity)
@@ -119,7 +118,7 @@ export class CompactionJob {
       { level: outputLevel, run: this.#outputRun, flushedAt },
     )
     this.#offloaded = merge.merge.offloaded
-    for (const { id } of tables) merging.add(id)
+    policyInputs.noteMerging(tables, true)
     try {
       do {
         const step = await merge.next()
@@ -146,7 +145,7 @@ export class CompactionJob {
       await this.#commit()
     } finally {
       await this.#committing.catch(() => {})
-      for (const { id } of tables) merging.delete(id)
+      policyInputs.noteMerging(tables, false)
       account.expectInManifest(-this.#recordBytes)
       await merge.close()
     }

@@ -28,8 +28,6 @@ export interface PolicyInputsParts {
  * user's, so all that it sees is frozen or a copy.
  */
 export class PolicyInputs {
-  /** The ids of the tables that compactions are reading. */
-  readonly merging = new Set<number>()
   history: History = Object.freeze({
     flushes: 0,
     compactions: 0,
@@ -43,6 +41,10 @@ export class PolicyInputs {
   heat: Heat = new Map()
 
   readonly #parts: PolicyInputsParts
+  /** The ids of the tables that compactions are reading. */
+  readonly #merging = new Set<number>()
+  /** What policies get. A merge may read thousands of tables, so one copy serves all its outputs. */
+  #mergingCopy: ReadonlySet<number> = new Set()
   #traffic = { reads: 0, writes: 0, time: 0 }
 
   constructor(parts: PolicyInputsParts) {
@@ -82,7 +84,7 @@ export class PolicyInputs {
       zoneCapacity: zones.geometry.zoneCapacity,
       tree: versions.tree,
       history: this.history,
-      merging: new Set(this.merging),
+      merging: this.#mergingCopy,
       turnOf: (table) =>
         askPolicy('compaction', () =>
           policies.compaction.turnOf?.(table, this.compactionContext()),
@@ -101,6 +103,14 @@ export class PolicyInputs {
       0,
       tables.reduce((sum, { entries }) => sum + entries, 0),
     )
+  }
+
+  noteMerging(inputs: readonly Table[], isMerging: boolean): void {
+    for (const { id } of inputs) {
+      if (isMerging) this.#merging.add(id)
+      else this.#merging.delete(id)
+    }
+    this.#mergingCopy = new Set(this.#merging)
   }
 
   /** `inputs` are what it consumed, the newest first. */
