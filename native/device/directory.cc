@@ -56,6 +56,7 @@ std::optional<std::string> Directory::ReadFile(const std::string& name, uint64_t
   if (!status) return std::nullopt;
   if (!status->is_regular) return "";
   const FileDescriptor file = Open(name, os::kRead);
+  if (!file.valid() && errno == ENOENT) return std::nullopt;  // Removed just now.
   if (!file.valid()) ThrowErrno("open", name);
   std::string contents(length, '\0');
   const Transfer transfer = ReadAt(file.get(), offset, contents);

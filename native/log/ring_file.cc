@@ -46,11 +46,13 @@ FileDescriptor RingPlace::OpenIfTrusted(const std::optional<Permissions>& device
     if (!status) ThrowSystemError("examine " + path(), error);
     return IsTrusted(*status, device) ? std::move(file) : FileDescriptor();
   }
-  // To go on without a ring that is there would lose writes in silence.
   const int error = errno;
+  // A second look might find the ring that a new writer has made since.
+  if (error == ENOENT || error == ENOTDIR) return file;
+  // To go on without a ring that is there would lose writes in silence.
   const std::optional<os::FileStatus> status = Stat();
-  const bool absent = error == ENOENT || error == ENOTDIR || (device && error == EACCES);
-  if (status ? IsTrusted(*status, device) : !absent) {
+  const bool out_of_reach = device && error == EACCES;
+  if (status ? IsTrusted(*status, device) : !out_of_reach) {
     ThrowSystemError("read the last writes before a crash from " + path(), error);
   }
   return file;

@@ -4,6 +4,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <atomic>
 #include <thread>
 #include <utility>
 
@@ -131,6 +132,27 @@ TEST_CASE_FIXTURE(RingFixture, "in the store's own directory, a copied or cut ri
   std::filesystem::permissions(directory.File("ring"), std::filesystem::perms(0666));
   std::filesystem::resize_file(directory.File("ring"), 3);
   CHECK(Recover() == std::string("sec\0\0\0", 6));
+}
+
+TEST_CASE("a file that a writer keeps making and removing is either found or absent") {
+  const TempDirectory temporary;
+  const auto directory = std::make_shared<Directory>(temporary.path());
+  const RingPlace place(directory, "ring");
+  std::atomic<bool> is_writing = true;
+  const std::jthread writer([&] {
+    for (int round = 0; round < 5000; ++round) {
+      place.Create(std::nullopt);
+      place.Remove();
+    }
+    is_writing = false;
+  });
+  const auto look = [&] {
+    while (is_writing) {
+      place.OpenIfTrusted(std::nullopt);
+      directory->ReadFile("ring", 0, 1);
+    }
+  };
+  CHECK_NOTHROW(look());
 }
 
 }  // namespace
