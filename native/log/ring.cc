@@ -59,14 +59,14 @@ Ring::Ring(const RingFile& file, uint64_t log_id) {
 
 void Ring::Recover(const RingFile& file, uint64_t position, Buffer& out) {
   const Buffer ring = ReadLeftBehind(file, 0, kSize);
-  if (ring.size() == 0) return;
+  if (ring.empty()) return;
   out.Append(ring.view().substr(position % kSize));
   out.Append(ring.view().substr(0, position % kSize));
 }
 
 uint64_t Ring::AnnouncedEnd(const RingFile& file) {
   const Buffer progress = ReadLeftBehind(file, kProgressOffset, sizeof(LogProgress));
-  return progress.size() == 0 ? 0 : Load<LogProgress>(progress.data()).end;
+  return progress.empty() ? 0 : Load<LogProgress>(progress.data()).end;
 }
 
 void Ring::Write(uint64_t position, Bytes bytes) {
